@@ -1,0 +1,1 @@
+"""The batchsched command, its plots and its report."""

@@ -1,0 +1,1 @@
+"""Covariance recursions, the filter, the tracker and the smoother."""

@@ -1,0 +1,1 @@
+"""Dynamics, sensors, limits and the validated, immutable Problem."""

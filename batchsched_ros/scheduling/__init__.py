@@ -1,0 +1,1 @@
+"""Scheduling methods, their bounds, and the sliding horizon."""
