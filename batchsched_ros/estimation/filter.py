@@ -1,0 +1,104 @@
+"""The extended Kalman filter, as a pure function from one state to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.linalg import Array, Indices, triangle
+from ..model.problem import Problem, Robustness
+from .belief import Belief
+from .health import Evidence, variance_ratios
+from .readings import Comparison, Readings, compare, huber_weights
+
+_SURPRISE = 3.0  # standard deviations
+_STREAK = 4  # like surprises in a row, after which the track is doubted instead of the sensor
+_MOST_AT_ONCE = 25.0  # times its current variance that one reading counts against a sensor
+
+
+class Surprises(NamedTuple):
+    """What each sensor last said of the track."""
+
+    residual: Array  # (m, d)
+    streak: Indices  # (m,), surprising residuals in a row that were alike
+    began: Array  # (m,), when that streak began
+    agreed: Array  # (m,), when the sensor last agreed with the track; -inf if it now disagrees
+
+
+class FilterState(NamedTuple):
+    time: float
+    belief: Belief
+    noise: Evidence
+    surprises: Surprises
+
+    @staticmethod
+    def initial(problem: Problem) -> "FilterState":
+        count, size, _ = problem.bank.shape
+        never = np.full(count, -np.inf)
+        surprises = Surprises(np.zeros((count, size)), np.zeros(count, np.intp), never, never)
+        start = problem.horizon.time(0)
+        return FilterState(start, Belief(*problem.prior), Evidence.none(count), surprises)
+
+
+def filtered(problem: Problem, state: FilterState, time: float, readings: Readings) -> FilterState:
+    """Predict to ``time`` and fuse ``readings``. Noise evidence is kept even by a plain filter."""
+    belief, surprises, robust = state.belief, state.surprises, problem.robust
+    if time > state.time:
+        belief = belief.moved(problem.transition(state.time, time))
+    noise = state.noise.faded(time - state.time, (robust or Robustness()).memory)
+    if not readings:
+        return FilterState(time, belief, noise, surprises)
+    seen = compare(problem, time, readings, belief.mean)
+    weights = np.ones(len(readings))
+    if robust:
+        surprises = _noted(surprises, time, seen, _distances(seen, belief, weights))
+        shift = _shift_if_lost(problem, time, belief, seen, surprises)
+        if shift is not None:
+            belief = Belief(belief.mean, triangle(np.vstack((belief.root.T, shift))).T)
+            innocent = surprises.streak == 0
+            noise = Evidence(noise.count * innocent, noise.total * innocent)
+        weights = 1 / variance_ratios(noise)[seen.sensors]
+        weights *= huber_weights(_distances(seen, belief, weights), robust.threshold)
+    corrected = belief.corrected(*seen.weighted(weights))
+    # The expected square of each reading's noise, given the reading.
+    left = seen.residuals - seen.rows @ (corrected.mean - belief.mean)
+    samples = (left**2).sum(axis=1) + ((seen.rows @ corrected.root) ** 2).sum(axis=(1, 2))
+    samples = np.minimum(samples / seen.sizes, _MOST_AT_ONCE * variance_ratios(noise)[seen.sensors])
+    return FilterState(time, corrected, noise.plus(seen.sensors, samples), surprises)
+
+
+def _distances(seen: Comparison, belief: Belief, weights: Array) -> Array:
+    """Each residual in standard deviations of its prediction, as the mean over its components."""
+    left, values, _ = np.linalg.svd(seen.rows @ belief.root)
+    variances = np.repeat(1 / weights[:, None], left.shape[1], axis=1)
+    variances[:, : values.shape[1]] += values**2
+    along = np.einsum("pd,pde->pe", seen.residuals, left)
+    return np.sqrt((along**2 / variances).sum(axis=1) / seen.sizes)
+
+
+def _noted(before: Surprises, time: float, seen: Comparison, distances: Array) -> Surprises:
+    residual, streak, began, agreed = (part.copy() for part in before)
+    sensors, surprised = seen.sensors, distances > _SURPRISE
+    change = np.linalg.norm(seen.residuals - residual[sensors], axis=1)
+    alike = change < 0.5 * np.linalg.norm(seen.residuals, axis=1)
+    streak[sensors] = surprised * (1 + alike * streak[sensors])
+    began[sensors[streak[sensors] == 1]] = time
+    agreed[sensors] = np.where(surprised, -np.inf, time)
+    residual[sensors] = seen.residuals
+    return Surprises(residual, streak, began, agreed)  # type: ignore[arg-type]
+
+
+def _shift_if_lost(
+    problem: Problem, time: float, belief: Belief, seen: Comparison, surprises: Surprises
+) -> Array | None:
+    """The jump of the state that a sensor insists on, unless another sensor has ruled it out."""
+    root = belief.root.copy()
+    root[problem.dynamics.size :] = 0.0
+    for at in np.flatnonzero(surprises.streak[seen.sensors] >= _STREAK):
+        shift = root @ np.linalg.lstsq(seen.rows[at] @ root, seen.residuals[at], rcond=None)[0]
+        step = np.array([problem.horizon.nearest(time)])
+        rows = problem.bank.observe(step, belief.mean[None]).rows[0]
+        witnesses = rows[surprises.agreed > surprises.began[seen.sensors[at]]]
+        spread = 1 + ((witnesses @ belief.root) ** 2).sum(axis=2)
+        if not ((witnesses @ shift) ** 2 > spread).any():
+            return shift
+    return None

@@ -1,0 +1,55 @@
+"""Evidence on how each sensor really behaves. It fades, so a distrusted sensor is tried again."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.linalg import Array, Indices
+
+# The model counts as this many readings that behaved as modelled.
+_PRIOR_READINGS = 2.0
+_LEAST_TRUST = 1e-6
+
+
+class Evidence(NamedTuple):
+    """Per sensor, a fading count of samples and their sum."""
+
+    count: Array
+    total: Array
+
+    @staticmethod
+    def none(sensors: int) -> "Evidence":
+        return Evidence(np.zeros(sensors), np.zeros(sensors))
+
+    def faded(self, seconds: float, memory: float) -> "Evidence":
+        kept = math.exp(-max(seconds, 0.0) / memory)
+        return Evidence(self.count * kept, self.total * kept)
+
+    def plus(self, sensors: Indices | int, samples: Array | float) -> "Evidence":
+        count, total = self.count.copy(), self.total.copy()
+        count[sensors] += 1
+        total[sensors] += samples
+        return Evidence(count, total)
+
+    def mean(self, modelled: float) -> Array:
+        return (self.total + _PRIOR_READINGS * modelled) / (self.count + _PRIOR_READINGS)
+
+
+def variance_ratios(noise: Evidence) -> Array:
+    """Observed over modelled variance, less the excess that chance explains; at least 1."""
+    chance = np.sqrt(2 / (noise.count + _PRIOR_READINGS))
+    return np.clip(noise.mean(1.0) - chance, 1.0, 1 / _LEAST_TRUST)
+
+
+class Health(NamedTuple):
+    noise_ratio: Array  # (m,), observed over modelled standard deviation
+    miss_rate: Array  # (m,)
+
+    def trust(self, age: float, memory: float) -> Array:
+        """The share of its modelled information to expect from a request, ``age`` seconds on."""
+        kept = math.exp(-max(age, 0.0) / memory)
+        variance = 1 + (np.maximum(self.noise_ratio, 1.0) ** 2 - 1) * kept
+        # Misses count twice over. The gain is only the log of the information, so a precise
+        # sensor that never answers would otherwise still look better than a coarse one.
+        return np.maximum((1 - self.miss_rate * kept) ** 4 / variance, _LEAST_TRUST)

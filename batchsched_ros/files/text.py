@@ -1,0 +1,77 @@
+"""Bytes to text and back, however a file was saved."""
+
+import codecs
+import os
+import tempfile
+from os import PathLike
+from pathlib import Path
+
+from ..model.errors import InputError
+
+FilePath = str | PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: FilePath, most_bytes: int) -> str:
+    """The file's text, with every kind of line end as a newline."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most_bytes + 1) if os.fstat(file.fileno()).st_size <= most_bytes else None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
+    if data is None or len(data) > most_bytes:
+        raise InputError(f"the file is over the limit of {most_bytes // 2**20} MiB")
+    text = _decoded(data).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    start = data[:200]
+    if encoding == "utf-8" and start.count(0) > len(start) / 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(f"broken {encoding.upper()} at byte {error.start}") from None
+    # A code page cannot be told from the bytes. Such characters do no harm in a comment or a
+    # title; `refuse_undecoded` stops them where they matter.
+    return data.decode(errors="replace")
+
+
+def refuse_undecoded(text: str, line: int) -> None:
+    if "\ufffd" in text:
+        raise InputError(f"line {line}: {text[:60]!r} is not UTF-8; save the file as UTF-8")
+
+
+def check_writable(path: FilePath) -> None:
+    """Fail before a long computation, not after it."""
+    target = Path(path)
+    if target.is_dir() or not target.parent.is_dir():
+        cause = "it is a folder" if target.is_dir() else "its folder does not exist"
+        raise InputError(f"{path}: cannot write it: {cause}")
+
+
+def write_whole(path: FilePath, data: bytes) -> None:
+    """Afterwards the file holds all of ``data``, or is as it was."""
+    check_writable(path)
+    target = Path(path).resolve()
+    try:
+        if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+            target.write_bytes(data)
+            return
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".batchsched") as folder:
+            draft = Path(folder, target.name)
+            draft.write_bytes(data)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

@@ -1,0 +1,143 @@
+"""The limits on which sensors may be on, and the check that they can all be met."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import fields
+from .horizon import Horizon
+from .linalg import Array, Indices
+from .sensors import Sensor
+from .sizes import MAX_GROUPS, MAX_SENSORS, MAX_TIMES
+
+SLACK = 1 + 1e-9  # so that three costs of 0.1 fit a limit of 0.3
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    sensors: tuple[str, ...]
+    limit: int
+
+
+@dataclass(frozen=True)
+class Constraints:
+    budget: tuple[int, ...]  # one, or one per step; repeats
+    cost_limit: float | None = None
+    energy_limit: float | None = None
+    groups: tuple[Group, ...] = ()
+
+
+class ConstraintArrays:
+    """The limits of one step as ``loads @ on <= capacities``, and the sensors' own rules."""
+
+    def __init__(self, constraints: Constraints, sensors: Sequence[Sensor], steps: int) -> None:
+        self.costs = np.array([sensor.cost for sensor in sensors])
+        self.always_on = np.array([sensor.always_on for sensor in sensors])
+        self.warm_up = np.array([sensor.warm_up for sensor in sensors])
+        self.min_on = np.array([sensor.min_on for sensor in sensors])
+        self.min_interval = np.array([sensor.min_interval for sensor in sensors])
+        self._budget = np.array(constraints.budget)
+        loads, capacities = [np.ones(len(sensors))], [0.0]
+        if constraints.cost_limit is not None:
+            loads.append(self.costs)
+            capacities.append(constraints.cost_limit * SLACK)
+        for group in constraints.groups:
+            members = set(group.sensors)
+            loads.append(np.array([float(sensor.name in members) for sensor in sensors]))
+            capacities.append(group.limit)
+        self.loads, self._capacities = np.array(loads), np.array(capacities)
+        # Always-on sensors keep their share during an outage, since it may end at any time.
+        self.free_energy: float | None = None
+        self.energy_steps = steps
+        if constraints.energy_limit is not None:
+            reserved = steps * float(self.costs @ self.always_on)
+            self.free_energy = constraints.energy_limit * SLACK - reserved
+        self.timed = bool(self.warm_up.any() or self.min_on.any() or self.min_interval.any())
+        # Whether a choice at one step can restrict a later step.
+        self.coupled = self.timed or self.free_energy is not None
+        self.budget_only = not (self.coupled or len(loads) > 1 or self.always_on.any())
+
+    def budgets(self, steps: Indices) -> Indices:
+        return self._budget[steps % len(self._budget)]
+
+    def capacities(self, steps: Indices) -> Array:
+        capacities = np.repeat(self._capacities[None], len(steps), axis=0)
+        capacities[:, 0] = self.budgets(steps)
+        return capacities
+
+
+def parse_budget(value: Any, horizon: Horizon) -> tuple[int, ...]:
+    if not fields.is_list(value):
+        return (fields.whole(value, "budget"),)
+    budgets = fields.items(value, "budget", MAX_TIMES)
+    horizon.check_list(budgets, "budget")
+    return tuple(fields.whole(budget, f"budget[{k}]") for k, budget in enumerate(budgets))
+
+
+def parse_constraints(given: dict[str, Any], names: Sequence[str], horizon: Horizon) -> Constraints:
+    cost_limit, energy_limit = (
+        fields.number(given[key], key, 0) if key in given else None
+        for key in ("cost_limit", "energy_limit")
+    )
+    listed = fields.items(given.get("groups", []), "groups", MAX_GROUPS)
+    groups = tuple(_group(value, f"groups[{index}]", names) for index, value in enumerate(listed))
+    fields.distinct([group.name for group in groups], "groups")
+    return Constraints(parse_budget(given["budget"], horizon), cost_limit, energy_limit, groups)
+
+
+def _group(value: Any, place: str, names: Sequence[str]) -> Group:
+    given = fields.section(value, place, ("name", "sensors", "limit"))
+    name = fields.name(given["name"], f"{place}.name")
+    place = f"{place} ({name})"
+    listed = fields.items(given["sensors"], f"{place}.sensors", MAX_SENSORS)
+    members = tuple(fields.name(member, f"{place}.sensors") for member in listed)
+    for member in sorted(set(members) - set(names)):
+        fields.refuse(f"{place}.sensors", f"no sensor {member!r}; {fields.suggestion(member, names)}")
+    fields.distinct(members, f"{place}.sensors")
+    return Group(name, members, fields.whole(given["limit"], f"{place}.limit"))
+
+
+def refuse_contradictions(
+    constraints: Constraints, sensors: Sequence[Sensor], horizon: Horizon
+) -> None:
+    fixed = [sensor for sensor in sensors if sensor.always_on]
+    cost = sum(sensor.cost for sensor in fixed)
+
+    def refuse(place: str, limit: float, members: Sequence[Sensor], need: float) -> None:
+        if need > limit * SLACK:
+            names = ", ".join(sensor.name for sensor in members[:10])
+            fields.refuse(place, f"{limit:g} contradicts always_on of {names}, which needs {need:g}")
+
+    refuse("budget", min(constraints.budget), fixed, len(fixed))
+    for index, group in enumerate(constraints.groups):
+        names = set(group.sensors)
+        members = [sensor for sensor in fixed if sensor.name in names]
+        refuse(f"groups[{index}] ({group.name}).limit", group.limit, members, len(members))
+    if constraints.cost_limit is not None:
+        refuse("cost_limit", constraints.cost_limit, fixed, cost)
+    if constraints.energy_limit is not None:
+        refuse("energy_limit", constraints.energy_limit, fixed, cost * horizon.steps)
+    for index, sensor in enumerate(sensors):
+        place = f"sensors[{index}] ({sensor.name})"
+        if sensor.always_on and sensor.min_interval:
+            fields.refuse(place, "always_on contradicts min_interval")
+        if constraints.energy_limit is not None and not sensor.always_on:
+            _refuse_dear_run(sensor, place, horizon, constraints.energy_limit * SLACK
+                             - cost * horizon.steps)
+
+
+def _refuse_dear_run(sensor: Sensor, place: str, horizon: Horizon, energy: float) -> None:
+    """A sensor that is affordable for one step must be so for the shortest run it may make."""
+    start = horizon.time(0)
+    runs = {
+        "min_on": horizon.first_from(start + sensor.min_on),
+        "warm_up": horizon.first_from(start + sensor.warm_up) + 1,
+    }
+    for key, steps in runs.items():
+        need = min(steps, horizon.steps) * sensor.cost
+        if sensor.cost <= energy < need:
+            fields.refuse(f"{place}.{key}", f"contradicts energy_limit: one use needs {need:g}, "
+                          f"and {energy:.6g} is free")

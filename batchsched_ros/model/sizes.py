@@ -1,0 +1,25 @@
+"""Limits on input, set well above real use so that a mistake is refused before it costs memory."""
+
+MAX_STATES = 256  # with the bias states
+MAX_SENSORS = 4096
+MAX_GROUPS = 256
+MAX_READING = 256  # components of one sensor's reading
+MAX_STEPS = 10_000
+MAX_TIMES = 500_000
+MAX_NUMBERS = 2_000_000  # in any one array of a model
+MAX_WINDOW_NUMBERS = 50_000_000  # K (m d n + n²)
+MAX_OUTAGES = 10_000
+MAX_NAME = 128
+
+# These keep every product in the recursions inside the range of a float.
+MAX_MAGNITUDE = 1e30
+MIN_VARIANCE = 1e-30
+
+# Seconds. A ROS stamp resolves 1e-9 s and ends at 2.1e9 s.
+MIN_GAP = 1e-6
+MAX_TIME = 1e8
+TIME_TOLERANCE = 1e-9
+
+# A running belief saturates here: the state is then simply unknown, and recovers when sensed.
+MAX_SIGMA = 1e9
+MAX_MEAN = 1e12

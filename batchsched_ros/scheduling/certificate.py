@@ -1,0 +1,63 @@
+"""Proven bounds on what any feasible schedule can reach."""
+
+import numpy as np
+
+from ..model.linalg import Array, Mask
+from .greedy import greedy
+from .objectives import LogDet, Objective
+from .polytope import Polytope
+from .window import Window
+
+ITERATIONS = 40
+_ROUNDING = 1e-9  # a bound is loosened by this share, so that rounding cannot make it false
+
+
+def gain_bound(window: Window, reading: Mask) -> float:
+    """No feasible schedule gains more. ``reading`` is any schedule; a good one tightens it."""
+    objective, polytope = LogDet(), Polytope(window.rules)
+    smoothed, futures = objective.smoothed(window, reading)
+    gain = -float(objective.total(smoothed, futures)[0])
+    marginal = objective.savings(smoothed, window.rows, futures)
+    bounds = [
+        gain + polytope.best(marginal * ~reading)[0],  # submodularity
+        -least_cost(window, objective, reading, polytope=polytope),
+    ]
+    if window.rules.limits.budget_only:
+        bounds.append(-2 * greedy(window, objective)[1])  # Theorem 2
+    return max(0.0, min(bounds) * (1 + _ROUNDING))
+
+
+def least_cost(
+    window: Window,
+    objective: Objective,
+    reading: Mask,
+    iterations: int = ITERATIONS,
+    polytope: Polytope | None = None,
+) -> float:
+    """No feasible schedule costs less: the convex relaxation, by Frank-Wolfe.
+
+    Both costs are convex in the shares s of the readings. So the tangent plane at any s lies below
+    the cost, and its least value over the polytope is a bound, converged or not.
+    """
+    polytope = polytope or Polytope(window.rules)
+    bound = objective.cost(window, window.available)
+    shares: Array = reading.astype(float)
+    curvature, last = 0.0, None
+    for iteration in range(iterations):
+        smoothed, futures = objective.smoothed(window, shares)
+        cost = float(objective.total(smoothed, futures)[0])
+        slopes = objective.slopes(smoothed, window.rows, futures)
+        most, corner = polytope.best(slopes)
+        gap = most - float((slopes * shares).sum())
+        bound = max(bound, cost - gap - _ROUNDING * most)
+        direction = corner - shares
+        if cost - bound <= 1e-4 * abs(cost) or not direction.any():
+            break
+        # The step is Newton's, with the curvature met along the previous one.
+        if last is not None:
+            curvature = float(((last[0] - slopes) * last[1]).sum() / (last[1] ** 2).sum())
+        longest = 2 / (iteration + 4)
+        newton = gap / (curvature * (direction**2).sum()) if curvature > 0 else longest
+        step = float(np.clip(newton, longest / 8, longest)) * direction
+        shares, last = shares + step, (slopes, step)
+    return bound - _ROUNDING * abs(bound)

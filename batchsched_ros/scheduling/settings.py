@@ -1,0 +1,33 @@
+"""How to plan."""
+
+from dataclasses import dataclass
+
+from ..model import fields
+from ..model.problem import Problem
+from .objectives import OBJECTIVES, LogDet, MeanSquare, Objective, Weights, state_weights
+
+METHODS = ("greedy", "lookahead", "exact", "round_robin", "random", "all")
+SEARCHES = ("lookahead", "exact")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "greedy"
+    objective: str = "log_det"
+    weights: Weights = None
+    seed: int = 0
+    time_limit: float | None = None  # s, for the searches
+
+    def __post_init__(self) -> None:
+        fields.choice(self.method, "method", METHODS)
+        fields.choice(self.objective, "objective", OBJECTIVES)
+        object.__setattr__(self, "seed", fields.whole(self.seed, "seed", 0, 2**53))
+        if self.time_limit is not None:
+            object.__setattr__(self, "time_limit", fields.number(self.time_limit, "time limit", 0))
+        if self.weights is not None and self.objective != "mse":
+            fields.refuse("weights", "they apply to the objective mse only")
+
+    def objective_for(self, problem: Problem) -> Objective:
+        if self.objective == "mse":
+            return MeanSquare(state_weights(problem, self.weights))
+        return LogDet()

@@ -1,0 +1,1 @@
+"""Shared by the tests, the launch tests and the benchmarks."""
