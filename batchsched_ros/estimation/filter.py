@@ -8,7 +8,7 @@ from ..model.linalg import Array, Indices, triangle
 from ..model.problem import Problem, Robustness
 from .belief import Belief
 from .health import Evidence, variance_ratios
-from .readings import Comparison, Readings, compare, huber_weights
+from .readings import Comparison, Readings, compare, outlier_weights
 
 _SURPRISE = 3.0  # standard deviations
 _STREAK = 4  # like surprises in a row, after which the track is doubted instead of the sensor
@@ -57,7 +57,10 @@ def filtered(problem: Problem, state: FilterState, time: float, readings: Readin
             innocent = surprises.streak == 0
             noise = Evidence(noise.count * innocent, noise.total * innocent)
         weights = 1 / variance_ratios(noise)[seen.sensors]
-        weights *= huber_weights(_distances(seen, belief, weights), robust.threshold)
+        # An outlier's whole predicted variance is widened, by putting all the excess on its noise.
+        kept = outlier_weights(_distances(seen, belief, weights), robust.threshold)
+        own = ((seen.rows @ belief.root) ** 2).sum(axis=(1, 2)) / seen.sizes
+        weights = 1 / (1 / weights + (own + 1 / weights) * (1 / kept - 1))
     corrected = belief.corrected(*seen.weighted(weights))
     # The expected square of each reading's noise, given the reading.
     left = seen.residuals - seen.rows @ (corrected.mean - belief.mean)

@@ -37,6 +37,6 @@ def compare(problem: Problem, time: float, readings: Readings, state: Array) -> 
     return Comparison(sensors, rows[0, sensors], residuals, sizes)
 
 
-def huber_weights(distances: Array, threshold: float) -> Array:
-    """Never zero, so a reading always pulls the estimate towards itself."""
-    return threshold / np.maximum(distances, threshold)
+def outlier_weights(distances: Array, threshold: float) -> Array:
+    """The weights of a Gaussian with power-law tails: 1 up to the threshold, and never zero."""
+    return (threshold / np.clip(distances, threshold, 1e12)) ** 2

@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.transition import Transition
 from .belief import Belief
 from .covariance import backward_pass
-from .readings import Readings, compare, huber_weights
+from .readings import Readings, compare, outlier_weights
 
 _ITERATIONS = 4
 
@@ -41,7 +41,7 @@ def _equations(
     if problem.robust:
         weights /= noise_ratios[seen.sensors] ** 2
         distances = np.sqrt(weights * (seen.residuals**2).sum(axis=1) / seen.sizes)
-        weights *= huber_weights(distances, problem.robust.threshold)
+        weights *= outlier_weights(distances, problem.robust.threshold)
     rows, residuals = seen.weighted(weights)
     return np.column_stack((rows, residuals + rows @ guess))
 

@@ -21,8 +21,12 @@ def load_problem(path: FilePath) -> Problem:
         return build_problem(parse_document(read_text(path, MAX_BYTES)))
 
 
+def plain_model(problem: Problem) -> dict[str, Any]:
+    return _plain(describe(problem), "")
+
+
 def save_problem(problem: Problem, path: FilePath, comment: str) -> None:
-    plain = _plain(describe(problem), "")
+    plain = plain_model(problem)
     body = yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
     printable = "".join(letter if letter.isprintable() else "?" for letter in comment)
     write_whole(path, f"# {printable}\n{body}".encode())

@@ -99,6 +99,8 @@ def flag(value: Any, place: str) -> bool:
 
 def unchecked_float(value: Any, place: str) -> float:
     """Any number, NaN and infinity included."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, str):
         if NUMBER.fullmatch(value.strip()):
             return float(value)
@@ -249,3 +251,15 @@ def check_covariance(matrix: Array, place: str, definite: bool = False) -> None:
     lowest = correlation_spectrum(matrix)[1][0]
     if lowest < (1e-12 if definite else -1e-6):
         refuse(place, f"{wanted}, but its correlation has the eigenvalue {lowest:.3g}")
+
+
+def pairs(texts: Sequence[str], place: str, form: str) -> dict[str, str]:
+    """From "key=value" texts, as flags and parameters give them."""
+    result: dict[str, str] = {}
+    for text in texts:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not (key and value):
+            refuse(place, f"expected {form}, got {shown(text)}")
+        if result.setdefault(key, value) != value:
+            refuse(place, f"{shown(key)} is given twice")
+    return result

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial, reduce
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .constraints import ConstraintArrays, Constraints, parse_budget, refuse_con
 from .dynamics import Dynamics
 from .horizon import Horizon
 from .linalg import Array, frozen, root_of
-from .sensors import Sensor
+from .sensors import Placed, Sensor
 from .sizes import MAX_STATES, MAX_STEPS, MAX_TIME, MAX_WINDOW_NUMBERS, MIN_GAP
 from .transition import Transition
 
@@ -21,7 +22,7 @@ from .transition import Transition
 @dataclass(frozen=True)
 class Robustness:
     threshold: float = 2.0  # standard deviations
-    memory: float = 2.0  # s
+    memory: float = 1.0  # s
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +89,17 @@ class Problem:
     @cached_property
     def sensor_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.sensor_names)}
+
+    @cached_property
+    def position_states(self) -> tuple[int, ...]:
+        """The states that are known to be x, y and z, as far as there are any."""
+        axes = [len(s.model.position) for s in self.sensors if isinstance(s.model, Placed)]
+        if self.dynamics.kind == "constant_velocity":
+            axes.append(min(self.dynamics.size // 2, 3))
+        if axes:
+            return tuple(range(max(axes)))
+        named = takewhile(self.state_names.__contains__, "xyz")
+        return tuple(self.state_names.index(axis) for axis in named)
 
     @cached_property
     def biases(self) -> Array:

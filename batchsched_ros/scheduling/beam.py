@@ -7,7 +7,7 @@ from .deadline import Deadline
 from .draft import repaired
 from .feasibility import Duty, Schedule
 from .frontier import Partials, Prefixes, Search, write_prefix
-from .objectives import Objective
+from .objective import Objective
 from .window import Window
 
 

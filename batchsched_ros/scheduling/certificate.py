@@ -4,7 +4,8 @@ import numpy as np
 
 from ..model.linalg import Array, Mask
 from .greedy import greedy
-from .objectives import LogDet, Objective
+from .log_det import LogDet, UserLogDet, log_det_objective
+from .objective import ConvexObjective
 from .polytope import Polytope
 from .window import Window
 
@@ -14,13 +15,18 @@ _ROUNDING = 1e-9  # a bound is loosened by this share, so that rounding cannot m
 
 def gain_bound(window: Window, reading: Mask) -> float:
     """No feasible schedule gains more. ``reading`` is any schedule; a good one tightens it."""
-    objective, polytope = LogDet(), Polytope(window.rules)
+    objective, polytope = log_det_objective(window.problem), Polytope(window.rules)
+    if isinstance(objective, UserLogDet):
+        # Neither submodular nor concave, but below a concave function less a linear one.
+        tolls = objective.least_bias_gains(window)
+        relaxed = least_cost(window, LogDet(), reading, tolls=tolls)
+        return max(0.0, -max(relaxed, objective.cost(window, window.available)) * (1 + _ROUNDING))
     smoothed, futures = objective.smoothed(window, reading)
     gain = -float(objective.total(smoothed, futures)[0])
     marginal = objective.savings(smoothed, window.rows, futures)
     bounds = [
         gain + polytope.best(marginal * ~reading)[0],  # submodularity
-        -least_cost(window, objective, reading, polytope=polytope),
+        -least_cost(window, objective, reading),
     ]
     if window.rules.limits.budget_only:
         bounds.append(-2 * greedy(window, objective)[1])  # Theorem 2
@@ -29,27 +35,28 @@ def gain_bound(window: Window, reading: Mask) -> float:
 
 def least_cost(
     window: Window,
-    objective: Objective,
+    objective: ConvexObjective,
     reading: Mask,
     iterations: int = ITERATIONS,
-    polytope: Polytope | None = None,
+    tolls: Array | float = 0.0,
 ) -> float:
     """No feasible schedule costs less: the convex relaxation, by Frank-Wolfe.
 
     Both costs are convex in the shares s of the readings. So the tangent plane at any s lies below
     the cost, and its least value over the polytope is a bound, converged or not.
+    ``tolls`` (K, m) are added to the cost per reading.
     """
-    polytope = polytope or Polytope(window.rules)
+    polytope = Polytope(window.rules)
     bound = objective.cost(window, window.available)
     shares: Array = reading.astype(float)
     curvature, last = 0.0, None
     for iteration in range(iterations):
         smoothed, futures = objective.smoothed(window, shares)
-        cost = float(objective.total(smoothed, futures)[0])
-        slopes = objective.slopes(smoothed, window.rows, futures)
+        cost = float(objective.total(smoothed, futures)[0] + (tolls * shares).sum())
+        slopes = objective.slopes(smoothed, window.rows, futures) - tolls
         most, corner = polytope.best(slopes)
         gap = most - float((slopes * shares).sum())
-        bound = max(bound, cost - gap - _ROUNDING * most)
+        bound = max(bound, cost - gap - _ROUNDING * abs(most))
         direction = corner - shares
         if cost - bound <= 1e-4 * abs(cost) or not direction.any():
             break

@@ -12,7 +12,7 @@ from .draft import repaired
 from .feasibility import Schedule
 from .frontier import Partials, Prefixes, Search, write_prefix
 from .lookahead import lookahead
-from .objectives import Objective, Past
+from .objective import Objective, Past
 from .window import Window
 
 MOST_SCHEDULES = 2e7  # without a time limit

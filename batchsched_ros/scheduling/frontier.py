@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.linalg import Array, Indices, Mask
 from .feasibility import Duty
-from .objectives import Future, Objective, Past
+from .objective import Future, Objective, Past
 from .window import Window
 
 
@@ -58,7 +58,7 @@ class Search:
     def open(self, prefixes: Prefixes) -> tuple[Partials, Past]:
         """Step k with only what the rules demand, and the covariance that a pick then faces."""
         k, future = prefixes.k, self.futures.at(prefixes.k)
-        faced = self.objective.read(prefixes.past, future.rows)
+        faced = self.objective.face(prefixes.past, future)
         if not self.rules.limits.budget_only:
             faced = self._read(faced, k, self.rules.state(k, prefixes.duty).reading)
         total = self.objective.total(faced, future)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .draft import draft
 from .feasibility import Schedule
-from .objectives import Objective
+from .objective import Objective
 from .window import Window
 
 

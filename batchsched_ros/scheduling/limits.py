@@ -11,7 +11,7 @@ from ..model.linalg import log_det_of, transposed
 from ..model.problem import Problem
 from .certificate import least_cost
 from .greedy import greedy
-from .objectives import MeanSquare, state_weights
+from .mean_square import MeanSquare, state_weights
 from .planner import plan
 from .result import Plan
 from .window import Situation, Window

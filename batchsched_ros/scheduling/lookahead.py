@@ -8,7 +8,7 @@ from .deadline import Deadline
 from .draft import repaired
 from .feasibility import Schedule
 from .greedy import greedy
-from .objectives import Objective
+from .objective import Objective
 from .window import Window
 
 WIDTH = 16

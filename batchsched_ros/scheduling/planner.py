@@ -8,7 +8,7 @@ from .deadline import Deadline
 from .exact import exact
 from .greedy import greedy
 from .lookahead import lookahead
-from .objectives import Weights
+from .mean_square import Weights
 from .result import Plan, Solution
 from .settings import Settings
 from .window import Situation, Window
@@ -62,6 +62,6 @@ def solve(
             chosen = baselines.at_random(window, settings.seed)
         case _:
             chosen = baselines.everything(window)
-    gain = -cost if cost is not None and objective.name == "log_det" else None
+    gain = -cost if cost is not None and settings.objective == "log_det" else None
     seconds = time.perf_counter() - started
     return Solution(window, settings, chosen, seconds, gain, optimal, turn)

@@ -34,7 +34,7 @@ class Polytope:
         fixed = float((values * self.fixed).sum())
         if self._system is None:
             places = np.argsort(np.argsort(-useful, axis=1), axis=1)
-            shares = ((places < self._rules.capacities[:, :1]) & self._open).astype(float)
+            shares = ((places < self._rules.capacities[:, :1]) & (useful > 0)).astype(float)
             return float((useful * shares).sum()), shares
         scale = useful.max()
         if not scale:

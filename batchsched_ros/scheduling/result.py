@@ -10,7 +10,8 @@ from ..model import fields
 from ..model.linalg import Array, Mask, log_det_of
 from .certificate import gain_bound, least_cost
 from .feasibility import Schedule
-from .objectives import LogDet, state_weights
+from .log_det import LogDet, log_det_objective
+from .mean_square import MeanSquare, state_weights
 from .settings import Settings
 from .window import Window
 
@@ -35,8 +36,7 @@ class Solution(NamedTuple):
 class Plan:
     """What ``plan`` returns. Σ is the error covariance of the batch estimate over the horizon.
 
-    Each figure is computed when first read. ``mse`` and ``variances`` cover the user's states;
-    the determinants cover the bias states too.
+    Each figure is computed when first read. All cover the user's states only, not the biases.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -72,14 +72,14 @@ class Plan:
         """log det Σ with no sensors, less log det Σ."""
         if self._gain is not None:
             return abs(self._gain)
-        return abs(LogDet().cost(self._window, self._chosen.reading))
+        return abs(log_det_objective(self._window.problem).cost(self._window, self._chosen.reading))
 
     @cached_property
     def log_det_unsensed(self) -> float | None:
         """None where the prior or a process noise is singular."""
         roots = [self._window.root, *(move.noise for move in self._window.moves)]
         unlike = {id(root): root for root in roots}
-        known = {key: log_det_of(root) for key, root in unlike.items()}
+        known = {key: log_det_of(root[: self._window.problem.dynamics.size]) for key, root in unlike.items()}
         terms = [term for root in roots if (term := known[id(root)]) is not None]
         return sum(terms) if len(terms) == len(roots) else None
 
@@ -110,7 +110,7 @@ class Plan:
         confidence = fields.number(confidence, "confidence", 1e-9, 1 - 1e-12)
         if self.log_det is None:
             return None
-        half = len(self._window) * len(self._window.root) / 2
+        half = len(self._window) * self._window.problem.dynamics.size / 2
         radius_squared = 2 * gammaincinv(half, confidence)
         return half * math.log(radius_squared * math.pi) - math.lgamma(half + 1) + self.log_det / 2
 
@@ -133,5 +133,5 @@ class Plan:
             return None
         if self.optimal:
             return self.weighted_mse
-        objective = self._settings.objective_for(self._window.problem)
+        objective = MeanSquare(state_weights(self._window.problem, self._settings.weights))
         return least_cost(self._window, objective, self._chosen.reading)

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from ..model import fields
 from ..model.problem import Problem
-from .objectives import OBJECTIVES, LogDet, MeanSquare, Objective, Weights, state_weights
+from .log_det import log_det_objective
+from .mean_square import MeanSquare, Weights, state_weights
+from .objective import Objective
 
+OBJECTIVES = ("log_det", "mse")
 METHODS = ("greedy", "lookahead", "exact", "round_robin", "random", "all")
 SEARCHES = ("lookahead", "exact")
 
@@ -30,4 +33,4 @@ class Settings:
     def objective_for(self, problem: Problem) -> Objective:
         if self.objective == "mse":
             return MeanSquare(state_weights(problem, self.weights))
-        return LogDet()
+        return log_det_objective(problem)

@@ -76,3 +76,6 @@ class Window:
         else:
             rows = self.rows[k] * np.sqrt(reading)[:, None, None]
         return rows.reshape(-1, rows.shape[-1])
+
+    def all_rows_read(self, reading: Mask | Array) -> list[Array]:
+        return [self.rows_read(k, row) for k, row in enumerate(reading)]

@@ -10,7 +10,7 @@ from ..model import fields
 from ..model.linalg import squared
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
-from ..scheduling.objectives import Weights
+from ..scheduling.mean_square import Weights
 from ..scheduling.settings import Settings
 from ..scheduling.sliding import SlidingHorizon
 from ..scheduling.window import Conditions

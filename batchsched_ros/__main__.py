@@ -1,0 +1,7 @@
+"""``python -m batchsched_ros`` is the batchsched command."""
+
+import sys
+
+from .cli.main import main
+
+sys.exit(main())
