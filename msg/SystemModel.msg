@@ -1,4 +1,4 @@
-# All of a model file. Times count from header.stamp; a stamp of zero means "on arrival".
+# All of a model file. Times count from header.stamp; on the wall clock, zero means "on arrival".
 # header.frame_id is the frame of the positions.
 std_msgs/Header header
 

@@ -27,7 +27,9 @@ def read_ranges(path: str, tag: int) -> np.ndarray:
         reader = csv.DictReader(file)
         measured = "range_calib" if "range_calib" in (reader.fieldnames or ()) else "range"
         keys = ("time_s", "to_id", measured, "gt_range", *TRUTH)
-        rows = [[float(row[k] or "nan") for k in keys] for row in reader if int(row["from_id"]) == tag]
+        rows = [
+            [float(row[k] or "nan") for k in keys] for row in reader if int(row["from_id"]) == tag
+        ]
     table = np.array(rows).reshape(-1, len(keys))
     table = table[np.isfinite(table).all(axis=1)]
     if not len(table):
@@ -63,15 +65,25 @@ def convert(source: str, stem: str, tag: int, budget: int) -> None:
     writer.writerow(["time", *anchors, "true_x", "true_y", "true_z"])
     for part in rounds(table):
         ranges, mean = dict(part[:, 1:3].round(4).tolist()), part.mean(axis=0).round(4).tolist()
-        writer.writerow([mean[0], *(ranges.get(anchor, "") for anchor in anchors.values()), *mean[4:]])
+        writer.writerow(
+            [mean[0], *(ranges.get(anchor, "") for anchor in anchors.values()), *mean[4:]]
+        )
         times.append(mean[0])
     model = {
-        "dynamics": {"type": "constant_velocity", "dimensions": 3, "noise_density": [0.5, 0.5, 0.02]},
+        "dynamics": {
+            "type": "constant_velocity",
+            "dimensions": 3,
+            "noise_density": [0.5, 0.5, 0.02],
+        },
         # The start is taken as known to the nearest metre. The noise figures are round guesses.
         "prior": {"mean": [*table[0, 4:].round(), 0, 0, 0], "covariance": [0.25] * 3 + [1, 1, 0.1]},
         "sensors": [
-            {"name": name, "type": "range", "sigma": 0.2,
-             "position": anchor_position(table[table[:, 1] == anchor])}
+            {
+                "name": name,
+                "type": "range",
+                "sigma": 0.2,
+                "position": anchor_position(table[table[:, 1] == anchor]),
+            }
             for name, anchor in anchors.items()
         ],
         "horizon": {"steps": 10, "period": round(float(np.diff(times).mean()), 3)},
@@ -82,7 +94,9 @@ def convert(source: str, stem: str, tag: int, budget: int) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("source", help="a run's uwb.csv")
     parser.add_argument("stem", help="writes STEM.yaml and STEM.csv")
     parser.add_argument("--tag", type=int, default=1)

@@ -29,7 +29,9 @@ def parser() -> argparse.ArgumentParser:
 
     def command(run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
         # No abbreviations: a flag added later would make them ambiguous.
-        sub = subparsers.add_parser(run.__name__, help=summary, description=summary, allow_abbrev=False)
+        sub = subparsers.add_parser(
+            run.__name__, help=summary, description=summary, allow_abbrev=False
+        )
         sub.set_defaults(run=run)
         sub.add_argument("model", metavar="MODEL", help="a YAML or JSON model file")
         sub.add_argument("--json", action="store_true", help="print JSON instead of tables")
@@ -38,14 +40,19 @@ def parser() -> argparse.ArgumentParser:
     plan = command(commands.plan, "schedule one horizon and predict its quality")
     _method(plan)
     plan.add_argument("--certify", action="store_true", help="also bound the gain of any schedule")
-    plan.add_argument("--confidence", metavar="P", default=0.95, help="of the error ellipsoid (0.95)")
+    plan.add_argument(
+        "--confidence", metavar="P", default=0.95, help="of the error ellipsoid (0.95)"
+    )
     plan.add_argument("--plot", metavar="FILE", help="draw the timeline to a .png, .svg or .pdf")
 
     simulate = command(commands.simulate, "track a simulated target over the sliding horizon")
     _method(simulate)
     simulate.add_argument("--steps", metavar="N", help=f"({DEFAULT_STEPS}, or all listed times)")
     simulate.add_argument(
-        "--fault", action="append", default=[], metavar="NAME:START:END:FACTOR",
+        "--fault",
+        action="append",
+        default=[],
+        metavar="NAME:START:END:FACTOR",
         help="multiply a sensor's noise without notice; a factor of inf silences it",
     )
 
@@ -66,7 +73,10 @@ def parser() -> argparse.ArgumentParser:
     _recording(compare, optional=True)
     compare.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
     compare.add_argument(
-        "--methods", type=_words, default=DEFAULT_METHODS, metavar="M,M",
+        "--methods",
+        type=_words,
+        default=DEFAULT_METHODS,
+        metavar="M,M",
         help=f"({','.join(DEFAULT_METHODS)}); all is always run, as the reference",
     )
     compare.add_argument("--budgets", type=_words, metavar="R,R", help="(1,2,3,4,6,8,...)")
@@ -77,11 +87,19 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _budget(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--budget", type=_words, metavar="R", help="sensors per step, in place of the model's")
+    sub.add_argument(
+        "--budget", type=_words, metavar="R", help="sensors per step, in place of the model's"
+    )
 
 
 def _method(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("--method", choices=METHODS, default="greedy", metavar="M", help=f"{', '.join(METHODS)} (greedy)")
+    sub.add_argument(
+        "--method",
+        choices=METHODS,
+        default="greedy",
+        metavar="M",
+        help=f"{', '.join(METHODS)} (greedy)",
+    )
     _budget(sub)
     _objective(sub)
 
@@ -89,16 +107,28 @@ def _method(sub: argparse.ArgumentParser) -> None:
 def _objective(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--objective", choices=OBJECTIVES, default="log_det", help="(log_det)")
     sub.add_argument(
-        "--weights", type=_words, metavar="W",
+        "--weights",
+        type=_words,
+        metavar="W",
         help="for mse: one per state as 1,1,0,0, or by name as x=1,y=1 with the rest 0",
     )
     sub.add_argument("--time-limit", metavar="SECONDS", help="per plan, for lookahead and exact")
-    sub.add_argument("--seed", metavar="S", default=0, help="for simulation, random and round_robin (0)")
+    sub.add_argument(
+        "--seed", metavar="S", default=0, help="for simulation, random and round_robin (0)"
+    )
 
 
 def _recording(sub: argparse.ArgumentParser, optional: bool = False) -> None:
-    sub.add_argument("recording", metavar="RECORDING", nargs="?" if optional else None, help="a CSV file, or a rosbag2")
     sub.add_argument(
-        "--topic", action="append", default=[], metavar="TOPIC=SENSOR",
+        "recording",
+        metavar="RECORDING",
+        nargs="?" if optional else None,
+        help="a CSV file, or a rosbag2",
+    )
+    sub.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        metavar="TOPIC=SENSOR",
         help="read a sensor from a bag's sensor_msgs/Range topic",
     )

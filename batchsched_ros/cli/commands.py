@@ -39,16 +39,30 @@ def plan(arguments: Namespace) -> None:
     confidence = fields.number(arguments.confidence, "--confidence", 1e-9, 1 - 1e-9)
     if arguments.plot:
         _check_output(arguments.plot, arguments)
-        fields.choice(Path(arguments.plot).suffix[1:].lower(), f"{arguments.plot}: file type", _PLOT_FORMATS)
+        fields.choice(
+            Path(arguments.plot).suffix[1:].lower(), f"{arguments.plot}: file type", _PLOT_FORMATS
+        )
     with located(arguments.model):
         solution = solve(Situation.initial(problem), settings)
     result = Plan(solution)
-    keys = ["method", "objective", "times", "schedule", "warming", "gain", "log_det", "log_det_unsensed"]
+    keys = [
+        "method",
+        "objective",
+        "times",
+        "schedule",
+        "warming",
+        "gain",
+        "log_det",
+        "log_det_unsensed",
+    ]
     keys += ["mse", "weighted_mse", "optimal", "seconds"]
     if arguments.certify:
         keys += ["gain_bound", "certified_ratio", "mse_bound"]
     data = {key: getattr(result, key) for key in keys}
-    data |= {"confidence": confidence, "log_ellipsoid_volume": result.log_ellipsoid_volume(confidence)}
+    data |= {
+        "confidence": confidence,
+        "log_ellipsoid_volume": result.log_ellipsoid_volume(confidence),
+    }
     if arguments.plot:
         from . import plots  # matplotlib is slow to import
 
@@ -61,7 +75,12 @@ def simulate(arguments: Namespace) -> None:
     problem, options = _problem(arguments), _options(arguments)
     with located(arguments.model):
         run = loop.simulate(
-            problem, arguments.method, steps=arguments.steps, faults=arguments.fault, progress=_progress, **options
+            problem,
+            arguments.method,
+            steps=arguments.steps,
+            faults=arguments.fault,
+            progress=_progress,
+            **options,
         )
     _print_run(arguments, run)
 
@@ -82,7 +101,9 @@ def limits(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     problem = load_problem(arguments.model)
     whole = _recording(arguments, problem)
-    recording = whole.head(fields.whole(FIT_ROWS if arguments.rows is None else arguments.rows, "--rows", 1))
+    recording = whole.head(
+        fields.whole(FIT_ROWS if arguments.rows is None else arguments.rows, "--rows", 1)
+    )
     _check_output(arguments.output, arguments)
     with located(arguments.recording), _bar(None, "iteration") as bar:
         result = fitting.fit(problem, recording, bar.update)
@@ -106,7 +127,9 @@ def compare(arguments: Namespace) -> None:
         _check_output(arguments.report, arguments)
     with located(arguments.model):
         result = comparing.compare(
-            problem, recording, settings,
+            problem,
+            recording,
+            settings,
             methods=arguments.methods,
             budgets=budgets or comparing.default_budgets(problem),
             seeds=arguments.seeds,
@@ -167,8 +190,13 @@ def _print_run(arguments: Namespace, run: Run, recording: Recording | None = Non
     _print(arguments, data, tables.run_text(data), recording)
 
 
-def _print(arguments: Namespace, data: dict[str, Any], text: str, recording: Recording | None = None) -> None:
+def _print(
+    arguments: Namespace, data: dict[str, Any], text: str, recording: Recording | None = None
+) -> None:
     if recording is not None and recording.ignored:
         names = ", ".join(map(repr, recording.ignored[:20]))
-        print(f"batchsched: {arguments.recording}: not in the model, so not used: {names}", file=sys.stderr)
+        print(
+            f"batchsched: {arguments.recording}: not in the model, so not used: {names}",
+            file=sys.stderr,
+        )
     print(json.dumps(data, allow_nan=False) if arguments.json else text)

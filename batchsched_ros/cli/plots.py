@@ -59,7 +59,12 @@ def plan_figure(solution: Solution) -> Figure:
 
 
 def draw_timeline(
-    axes: Any, problem: Problem, times: Array, active: Mask, available: Mask, warming: Mask | None = None
+    axes: Any,
+    problem: Problem,
+    times: Array,
+    active: Mask,
+    available: Mask,
+    warming: Mask | None = None,
 ) -> None:
     ends = np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else 1.0))
     layers = [("unavailable", ~available, _GREY, 0.9), ("on", active, _BLUE, 0.6)]
@@ -81,9 +86,13 @@ def draw_errors(axes: Any, comparison: Comparison) -> None:
         rows = [row for row in comparison.rows if row.method == method]
         if rows:
             axes.errorbar(
-                [row.budget for row in rows], [row.error for row in rows],
+                [row.budget for row in rows],
+                [row.error for row in rows],
                 [row.rmse_spread or 0.0 for row in rows],
-                color=colour, marker=marker, capsize=3, label=method,
+                color=colour,
+                marker=marker,
+                capsize=3,
+                label=method,
             )
     axes.axhline(comparison.reference.error, color="black", linestyle="--", label="all sensors")
     errors = [row.error for row in comparison.rows]
@@ -93,7 +102,10 @@ def draw_errors(axes: Any, comparison: Comparison) -> None:
         axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     kind = "RMSE" if comparison.reference.rmse is not None else "predicted RMSE"
-    axes.set(xlabel="budget (sensors per step)", ylabel=f"{kind} of {_text(', '.join(comparison.scored_states))}")
+    axes.set(
+        xlabel="budget (sensors per step)",
+        ylabel=f"{kind} of {_text(', '.join(comparison.scored_states))}",
+    )
     axes.legend(frameon=False)
 
 
@@ -106,14 +118,30 @@ def draw_track(axes: Any, run: Run) -> None:
     covariances = run.covariances[:, shown][:, :, shown]
     if len(shown) == 1:
         spread = 1.96 * np.sqrt(covariances[:, 0, 0])
-        axes.fill_between(run.times, estimates[0] - spread, estimates[0] + spread, color=_BLUE, alpha=0.2)
-        estimates, truth, labels = np.vstack((run.times, estimates)), np.vstack((run.times, truth)), ["time (s)", *labels]
+        axes.fill_between(
+            run.times, estimates[0] - spread, estimates[0] + spread, color=_BLUE, alpha=0.2
+        )
+        estimates, truth, labels = (
+            np.vstack((run.times, estimates)),
+            np.vstack((run.times, truth)),
+            ["time (s)", *labels],
+        )
     else:
         for k in range(run.steps - 1, -1, -max(run.steps // 40, 1)):
             variances, directions = np.linalg.eigh(covariances[k])
             width, height = 2 * np.sqrt(_CHI2_95 * np.maximum(variances, 0.0))
             angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-            axes.add_patch(Ellipse(estimates[:, k], width, height, angle=angle, color=_BLUE, alpha=0.18, linewidth=0))
+            axes.add_patch(
+                Ellipse(
+                    estimates[:, k],
+                    width,
+                    height,
+                    angle=angle,
+                    color=_BLUE,
+                    alpha=0.18,
+                    linewidth=0,
+                )
+            )
     if not np.isnan(truth[-1]).all():
         axes.plot(*truth, color="black", linewidth=1, label="truth")
     axes.plot(*estimates, color=_BLUE, linewidth=1, label="estimate, 95%")
@@ -134,6 +162,18 @@ def _draw_sensors(axes: Any, problem: Problem) -> None:
         axes.annotate(_text(sensor.name), place, (4, 4), textcoords="offset points", fontsize=8)
         if model.field_of_view and model.max_range:
             forward = rotation_of(model)[:, 0]
-            heading, half = np.degrees([np.arctan2(forward[1], forward[0]), model.field_of_view / 2])
+            heading, half = np.degrees(
+                [np.arctan2(forward[1], forward[0]), model.field_of_view / 2]
+            )
             # An artist, not a patch, so that a long reach does not widen the view.
-            axes.add_artist(Wedge(place, model.max_range, heading - half, heading + half, color=_ORANGE, alpha=0.08, linewidth=0))
+            axes.add_artist(
+                Wedge(
+                    place,
+                    model.max_range,
+                    heading - half,
+                    heading + half,
+                    color=_ORANGE,
+                    alpha=0.08,
+                    linewidth=0,
+                )
+            )

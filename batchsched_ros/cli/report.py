@@ -34,7 +34,9 @@ def _image(axes: Any, description: str) -> str:
 
 def report(comparison: Comparison, model: str, recording: str | None) -> str:
     budgets = comparison.budgets
-    chosen = comparison.enough or (comparison.best(budgets[-1]) if budgets else comparison.reference)
+    chosen = comparison.enough or (
+        comparison.best(budgets[-1]) if budgets else comparison.reference
+    )
     run = comparison.examples[chosen.method, chosen.budget]
     errors, track = plots.axes_of_size(9, 4.2), plots.axes_of_size(9, 6)
     timeline = plots.timeline_axes(run.problem)
@@ -43,7 +45,9 @@ def report(comparison: Comparison, model: str, recording: str | None) -> str:
     plots.draw_track(track, run)
     runs = max(row.runs for row in comparison.rows)
     source = f"on the recording {recording}" if recording else f"in {runs} simulated runs"
-    example = chosen.method + (f" with a budget of {chosen.budget}" if chosen.budget is not None else "")
+    example = chosen.method + (
+        f" with a budget of {chosen.budget}" if chosen.budget is not None else ""
+    )
     use = [(name, f"{share:.0%}") for name, share in chosen.use.items()]
     return f"""<!DOCTYPE html>
 <html lang="en">

@@ -28,7 +28,9 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 def plan_text(data: dict[str, Any]) -> str:
     steps = [
         (f"{time:.10g}", ", ".join(n + " (warming)" * (n in warming) for n in names) or "-")
-        for time, names, warming in zip(data["times"], data["schedule"], data["warming"], strict=True)
+        for time, names, warming in zip(
+            data["times"], data["schedule"], data["warming"], strict=True
+        )
     ]
     method = data["method"]
     if method == "exact":
@@ -44,7 +46,10 @@ def plan_text(data: dict[str, Any]) -> str:
         "seconds": "planning time (s)",
     }
     if data["objective"] == "mse":
-        labels |= {"weighted_mse": "weighted mean square error", "mse_bound": "  no schedule has less than"}
+        labels |= {
+            "weighted_mse": "weighted mean square error",
+            "mse_bound": "  no schedule has less than",
+        }
     figures = [(label, data[key]) for key, label in labels.items() if key in data]
     return table([("time (s)", "sensors"), *steps]) + "\n\n" + table([("method", method), *figures])
 
@@ -64,44 +69,81 @@ def run_text(data: dict[str, Any]) -> str:
 
 
 def limits_text(limits: Limits) -> str:
-    text = "Mean square error (trace of the batch covariance) over one horizon\n" + table([
-        ("  at least, by the paper's Theorem 3", limits.theorem3_bound),
-        ("  with every sensor on", limits.all_sensors_mse),
-        ("  at least, by the relaxation", limits.relaxation_bound),
-        ("  of the best schedule found", limits.found_mse),
-    ])
+    text = "Mean square error (trace of the batch covariance) over one horizon\n" + table(
+        [
+            ("  at least, by the paper's Theorem 3", limits.theorem3_bound),
+            ("  with every sensor on", limits.all_sensors_mse),
+            ("  at least, by the relaxation", limits.relaxation_bound),
+            ("  of the best schedule found", limits.found_mse),
+        ]
+    )
     if limits.target_mse is None:
         return text
     found = f"{limits.found_budget} (error {cell(limits.found_budget_mse)})"
     if limits.found_budget is None:
         beyond = limits.all_sensors_mse > limits.target_mse
-        found = "none: out of reach with every sensor on" if beyond else "none within the other limits"
-    return f"{text}\n\nSensors per step for an error of {cell(limits.target_mse)}\n" + table([
-        ("  at least, by the paper's Corollary 3", limits.corollary3_budget),
-        ("  at least, by the relaxation", limits.relaxation_budget),
-        ("  enough, as a schedule was found", found),
-    ])
+        found = (
+            "none: out of reach with every sensor on" if beyond else "none within the other limits"
+        )
+    return f"{text}\n\nSensors per step for an error of {cell(limits.target_mse)}\n" + table(
+        [
+            ("  at least, by the paper's Corollary 3", limits.corollary3_budget),
+            ("  at least, by the relaxation", limits.relaxation_budget),
+            ("  enough, as a schedule was found", found),
+        ]
+    )
 
 
 def fit_text(given: Problem, fit: Fit, source: str, output: str) -> str:
     sensors = [
-        (new.name, noise_sigma(old), noise_sigma(new), *((b.sigma, b.time_constant) if (b := new.bias) else (None, None)))
+        (
+            new.name,
+            noise_sigma(old),
+            noise_sigma(new),
+            *((b.sigma, b.time_constant) if (b := new.bias) else (None, None)),
+        )
         for old, new in zip(given.sensors, fit.problem.sensors, strict=True)
     ]
     before, after = (cell(problem.dynamics.Q[0].diagonal()) for problem in (given, fit.problem))
-    return "\n\n".join([
-        f"Fitted to {source}; the log-likelihood rose by {fit.log_likelihood_gain:.1f}.",
-        table([("sensor", "sigma given", "sigma fitted", "bias sigma", "time constant (s)"), *sensors]),
-        table([("process noise given", before), ("process noise fitted", after)]),
-        f"Wrote {output}, with robust handling on.",
-    ])
+    return "\n\n".join(
+        [
+            f"Fitted to {source}; the log-likelihood rose by {fit.log_likelihood_gain:.1f}.",
+            table(
+                [
+                    ("sensor", "sigma given", "sigma fitted", "bias sigma", "time constant (s)"),
+                    *sensors,
+                ]
+            ),
+            table([("process noise given", before), ("process noise fitted", after)]),
+            f"Wrote {output}, with robust handling on.",
+        ]
+    )
 
 
 def comparison_rows(comparison: Comparison) -> list[Sequence[Any]]:
-    header = ("budget", "method", "RMSE", "spread", "predicted", "NEES", "sensors/step", "energy/step", "ms/step")
+    header = (
+        "budget",
+        "method",
+        "RMSE",
+        "spread",
+        "predicted",
+        "NEES",
+        "sensors/step",
+        "energy/step",
+        "ms/step",
+    )
     rows = [
-        (row.budget, row.method, row.rmse, row.rmse_spread, row.predicted_rmse, row.nees,
-         row.sensors_per_step, row.energy_per_step, 1e3 * row.planning_seconds_per_step)
+        (
+            row.budget,
+            row.method,
+            row.rmse,
+            row.rmse_spread,
+            row.predicted_rmse,
+            row.nees,
+            row.sensors_per_step,
+            row.energy_per_step,
+            1e3 * row.planning_seconds_per_step,
+        )
         for row in comparison.rows
     ]
     return [header, *rows]

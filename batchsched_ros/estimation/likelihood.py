@@ -28,7 +28,12 @@ class Likelihood:
     """
 
     def __init__(
-        self, problem: Problem, parts: Sequence[Array], values: Array, present: Mask, threshold: float
+        self,
+        problem: Problem,
+        parts: Sequence[Array],
+        values: Array,
+        present: Mask,
+        threshold: float,
     ) -> None:
         self._problem, self._threshold = problem, threshold
         self._values, self._present = np.nan_to_num(values), present
@@ -71,11 +76,15 @@ class Likelihood:
         direction = (root @ seen[:, :, None])[:, :, 0]
         shift += direction * (residual / widened)[:, None]
         noise = sigma**2 + variance * (1 / weight - 1)
-        root -= (direction / (widened + np.sqrt(widened * noise))[:, None])[:, :, None] * seen[:, None]
+        root -= (direction / (widened + np.sqrt(widened * noise))[:, None])[:, :, None] * seen[
+            :, None
+        ]
         core = np.minimum(distance, self._threshold) ** 2
         return (np.log(variance) + core - self._threshold**2 * np.log(weight)) / 2
 
-    def _predicted(self, k: int, mean: Array, root: Array, candidates: Candidates) -> tuple[Array, Array]:
+    def _predicted(
+        self, k: int, mean: Array, root: Array, candidates: Candidates
+    ) -> tuple[Array, Array]:
         n, move = self._problem.dynamics.size, self._moves[k]
         count, size = mean.shape
         biases = np.arange(n, size)
@@ -85,7 +94,9 @@ class Likelihood:
         process = (candidates.process[:, :, None, None] * self._noises[k]).reshape(count, -1, n)
         tall = np.zeros((count, 2 * size - n + process.shape[1], size))
         tall[:, :size] = transposed(A @ root)
-        tall[:, biases + size - n, biases] = self._problem.biases[0] * candidates.bias * np.sqrt(1 - kept**2)
+        tall[:, biases + size - n, biases] = (
+            self._problem.biases[0] * candidates.bias * np.sqrt(1 - kept**2)
+        )
         tall[:, 2 * size - n :, :n] = process
         moved = np.clip((A @ mean[:, :, None])[:, :, 0] + move.offset, -MAX_MEAN, MAX_MEAN)
         return moved, saturated(transposed(triangle(tall)), MAX_SIGMA)

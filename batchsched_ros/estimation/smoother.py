@@ -27,7 +27,9 @@ def smooth(
     is_exact = problem.bank.is_linear and not problem.robust
     for _ in range(1 if is_exact else _ITERATIONS):
         steps = zip(times, readings, guess, noise_ratios, strict=True)
-        beliefs = _solve(Belief(*problem.prior), moves, [_equations(problem, *step) for step in steps])
+        beliefs = _solve(
+            Belief(*problem.prior), moves, [_equations(problem, *step) for step in steps]
+        )
         guess = np.array([belief.mean for belief in beliefs])
     return beliefs
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.errors import InputError
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
 from .filter import FilterState, filtered
@@ -39,8 +40,13 @@ class Tracker:
         return self._frames[-1].after if self._frames else self._base
 
     def add(self, time: float, readings: Readings) -> bool:
-        """Fuse readings. A repeat of a sensor and time is dropped. False if they are too old."""
+        """Fuse readings. A repeat of a sensor and time is dropped. Returns whether any was new.
+
+        Raises InputError if they are too old to be put in.
+        """
         if time < self._base.time + (MIN_GAP if len(self._frames) == HISTORY else -MIN_GAP):
+            raise InputError(f"they are from before the model's start or the last {HISTORY} times")
+        if self._holds(time, readings):
             return False
         redo: list[tuple[float, Readings]] = []
         while self._frames and self._frames[-1].after.time > time - MIN_GAP / 2:
@@ -56,29 +62,34 @@ class Tracker:
             self._base = self._frames.popleft().after
         return True
 
+    def _holds(self, time: float, sensors: Iterable[int], reach: float = MIN_GAP / 2) -> bool:
+        """Whether there is a frame within ``reach`` of ``time`` with readings of all ``sensors``."""
+        for frame in reversed(self._frames):
+            if frame.after.time < time - reach:
+                break
+            if frame.after.time <= time + reach and all(i in frame.readings for i in sensors):
+                return True
+        return False
+
     def expect(self, time: float, sensors: Iterable[int]) -> None:
         """Note that ``sensors`` were asked to read at ``time``."""
         self._requests.extend((time, sensor) for sensor in sensors)
 
-    def settle(self, until: float) -> None:
-        """Count each request up to ``until`` as met, by a reading within half a step, or missed."""
-        horizon = self.problem.horizon
+    def settle(self, until: float) -> bool:
+        """Count each request up to ``until`` as met, by a reading within half a step, or missed.
+
+        Returns whether any was missed.
+        """
+        horizon, before = self.problem.horizon, self.missed.sum()
         while self._requests and self._requests[0][0] <= until:
             time, sensor = self._requests.popleft()
             step = horizon.nearest(time)
             reach = MIN_GAP if horizon.ended(step + 1) else horizon.gap(step) / 2
-            missed = not self._has_reading(sensor, time - reach, time + reach)
+            missed = not self._holds(time, [sensor], reach)
             self.missed[sensor] += missed
             faded = self._misses.faded(time - self._misses_time, self._memory)
             self._misses, self._misses_time = faded.plus(sensor, float(missed)), time
-
-    def _has_reading(self, sensor: int, start: float, end: float) -> bool:
-        for frame in reversed(self._frames):
-            if frame.after.time < start:
-                break
-            if frame.after.time <= end and sensor in frame.readings:
-                return True
-        return False
+        return bool(self.missed.sum() > before)
 
     def health(self, time: float) -> Health:
         noise = self.state.noise.faded(time - self.state.time, self._memory)

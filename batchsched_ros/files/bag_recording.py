@@ -55,7 +55,12 @@ def _messages(path: Path, wanted: "_Reader") -> Iterator[tuple[str, str, int, An
                 message = bag.deserialize(data, connection.msgtype)
                 stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
                 is_unstamped = stamp == 0 and received > MAX_TIME * 1e9
-                yield connection.topic, connection.msgtype, received if is_unstamped else stamp, message
+                yield (
+                    connection.topic,
+                    connection.msgtype,
+                    received if is_unstamped else stamp,
+                    message,
+                )
     except InputError:
         raise
     except Exception as error:  # each storage format fails with errors of its own
@@ -112,7 +117,9 @@ class _Reader:
             value, has_limits = message.range, message.max_range > message.min_range
             within = not has_limits or message.min_range <= value <= message.max_range
             is_reading = math.isfinite(value) and abs(value) < 1e30 and within
-            self._entries.append(_Entry(stamp, {self._ranges[topic]: [value if is_reading else np.nan]}))
+            self._entries.append(
+                _Entry(stamp, {self._ranges[topic]: [value if is_reading else np.nan]})
+            )
         else:
             self._entries.append(_Entry(stamp, dict(self._own_values(message, place))))
 
@@ -151,7 +158,9 @@ class _Reader:
             raise InputError(f"{len(rounds)} measurement times; the limit is {self._most}")
         stamps = [sum(entry.stamp for entry in row) // len(row) for row in rounds]
         if stamps[-1] - stamps[0] > MAX_TIME * 1e9:
-            raise InputError(f"the stamps span over {MAX_TIME:g} s; are they from different clocks?")
+            raise InputError(
+                f"the stamps span over {MAX_TIME:g} s; are they from different clocks?"
+            )
         values = np.full((len(rounds), *self._problem.bank.shape[:2]), np.nan)
         for row, entries in zip(values, rounds, strict=True):
             for entry in reversed(entries):

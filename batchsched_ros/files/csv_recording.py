@@ -36,10 +36,14 @@ def read_csv(path: FilePath, problem: Problem) -> Recording:
             raise InputError(f"line {line}: too many rows; the limit is {most}")
         if len(cells) < columns.width or any(cells[len(header) :]):
             hint = "; is a decimal comma unquoted?" if len(cells) > len(header) else ""
-            raise InputError(f"line {line}: {len(cells)} cells, but the header has {len(header)}{hint}")
+            raise InputError(
+                f"line {line}: {len(cells)} cells, but the header has {len(header)}{hint}"
+            )
         read = [numbers.text(cells[at], line, header[at]) for at in columns.used]
         if read[0] == "nan":
-            raise InputError(f"line {line}, column {header[columns.used[0]]!r}: the time is missing")
+            raise InputError(
+                f"line {line}, column {header[columns.used[0]]!r}: the time is missing"
+            )
         lines.append(line)
         stamps.append(read[0])
         rows.append(np.array(read, dtype=float))
@@ -48,7 +52,9 @@ def read_csv(path: FilePath, problem: Problem) -> Recording:
     numbers.refuse_if_ambiguous()
     table = np.array(rows)
     for row, column in np.argwhere(np.abs(table) > MAX_MAGNITUDE)[:1]:
-        fields.number(table[row, column], f"line {lines[row]}, column {header[columns.used[column]]!r}")
+        fields.number(
+            table[row, column], f"line {lines[row]}, column {header[columns.used[column]]!r}"
+        )
     return columns.recording(_times(stamps, lines), table, lines)
 
 
@@ -62,7 +68,9 @@ def _find_header(text: str) -> tuple[int, str, list[str]]:
         found = []
         for delimiter in ",;\t|":
             try:
-                cells = next(csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True), [])
+                cells = next(
+                    csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True), []
+                )
             except csv.Error:
                 continue
             if len(cells) > 1 and "time" in map(_folded, cells):
@@ -83,7 +91,11 @@ def _rows(text: str, delimiter: str, header_line: int) -> Iterator[tuple[int, li
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            is_comment = cells and cells[0].startswith("#") and not any(map(fields.NUMBER.fullmatch, cells[1:]))
+            is_comment = (
+                cells
+                and cells[0].startswith("#")
+                and not any(map(fields.NUMBER.fullmatch, cells[1:]))
+            )
             if any(cells) and not is_comment:
                 yield header_line + reader.line_num, cells
     except csv.Error as error:
@@ -103,7 +115,9 @@ class _Numbers:
             return "nan"
         plain = cell.replace(",", ".").replace("−", "-")
         if not fields.NUMBER.fullmatch(plain):
-            raise InputError(f"line {line}, column {column!r}: expected a number or an empty cell, got {shown(cell)}")
+            raise InputError(
+                f"line {line}, column {column!r}: expected a number or an empty cell, got {shown(cell)}"
+            )
         if "." in plain:
             mark = "," if "," in cell else "."
             if mark not in self._first:
@@ -119,18 +133,26 @@ class _Numbers:
                 "decimal mark and no thousands separator"
             )
         if "," in self._first and not self._comma_is_decimal:
-            raise InputError(f"{self._first[',']} may be a decimal or a thousands comma; write a point")
+            raise InputError(
+                f"{self._first[',']} may be a decimal or a thousands comma; write a point"
+            )
 
 
 def _times(stamps: list[str], lines: list[int]) -> np.ndarray:
     times = np.array(stamps, dtype=float)
     if abs(times[0]) > 1e11:
-        raise InputError(f"line {lines[0]}: the time {stamps[0][:30]} is too large for seconds; convert it from ms, µs or ns")
-    if abs(times[0]) > MAX_TIME:  # since an epoch; subtracted exactly, as a float has too few digits
+        raise InputError(
+            f"line {lines[0]}: the time {stamps[0][:30]} is too large for seconds; convert it from ms, µs or ns"
+        )
+    if (
+        abs(times[0]) > MAX_TIME
+    ):  # since an epoch; subtracted exactly, as a float has too few digits
         exact = [Decimal(stamp if time else 0) for stamp, time in zip(stamps, times, strict=True)]
         times = np.array([float(time - exact[0]) for time in exact])
     for row in np.flatnonzero(np.diff(times) < MIN_GAP / 2)[:1] + 1:
-        raise InputError(f"line {lines[row]}: the time must increase, but {stamps[row][:30]} follows {stamps[row - 1][:30]}")
+        raise InputError(
+            f"line {lines[row]}: the time must increase, but {stamps[row][:30]} follows {stamps[row - 1][:30]}"
+        )
     if times[-1] > MAX_TIME:
         raise InputError(f"line {lines[-1]}: the time passes the limit of {MAX_TIME:g} s")
     return times
@@ -148,18 +170,26 @@ class _Columns:
         self._taken: set[int] = set()
         self._require("time", "the time")
         self._sensors = [
-            [self._require(column, f"the sensor {sensor.name!r}") for column in self._spelt(sensor.name, sensor.size)]
+            [
+                self._require(column, f"the sensor {sensor.name!r}")
+                for column in self._spelt(sensor.name, sensor.size)
+            ]
             for sensor in problem.sensors
         ]
         self._truth = [self._take(f"true_{name}") for name in problem.state_names]
         B = problem.dynamics.B
         inputs = [] if B is None else self._spelt("input", B.shape[2])
-        has_inputs = any(_folded(name) in self._by_name for name in inputs) and "input" not in problem.sensor_names
+        has_inputs = (
+            any(_folded(name) in self._by_name for name in inputs)
+            and "input" not in problem.sensor_names
+        )
         self._inputs = [self._require(name, "the input") for name in inputs] if has_inputs else None
         self.width = max(at for at, name in enumerate(header) if name) + 1
 
     def _spelt(self, name: str, size: int) -> list[str]:
-        if size == 1 and (_folded(name) in self._by_name or _folded(f"{name}[0]") not in self._by_name):
+        if size == 1 and (
+            _folded(name) in self._by_name or _folded(f"{name}[0]") not in self._by_name
+        ):
             return [name]
         return [f"{name}[{index}]" for index in range(size)]
 
@@ -170,7 +200,9 @@ class _Columns:
         if len(found) > 1:
             raise InputError(f"line {self._line}: duplicate column {name!r}")
         if found and found[0] in self._taken:
-            raise InputError(f"line {self._line}: the column {self._header[found[0]]!r} fits two names of the model")
+            raise InputError(
+                f"line {self._line}: the column {self._header[found[0]]!r} fits two names of the model"
+            )
         self.used += found
         self._taken.update(found)
         return len(self.used) - 1 if found else None
@@ -181,7 +213,9 @@ class _Columns:
             for cell in self._header:
                 refuse_undecoded(cell, self._line)
             has = ", ".join(map(shown, self._header[:20]))
-            raise InputError(f"line {self._line}: no column {name!r} for {what}; the header has {has}")
+            raise InputError(
+                f"line {self._line}: no column {name!r} for {what}; the header has {has}"
+            )
         return position
 
     def recording(self, times: np.ndarray, table: np.ndarray, lines: list[int]) -> Recording:

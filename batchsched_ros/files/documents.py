@@ -14,7 +14,11 @@ MAX_VALUES = 1_000_000  # with every alias written out
 MAX_ALIASES = 50_000
 
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_STANDARD_TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq"))}
+_STANDARD_TAGS = {
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq")),
+}
 
 
 def parse_document(text: str) -> Any:

@@ -27,7 +27,9 @@ def plain_model(problem: Problem) -> dict[str, Any]:
 
 def save_problem(problem: Problem, path: FilePath, comment: str) -> None:
     plain = plain_model(problem)
-    body = yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
+    body = yaml.safe_dump(
+        plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+    )
     printable = "".join(letter if letter.isprintable() else "?" for letter in comment)
     write_whole(path, f"# {printable}\n{body}".encode())
 

@@ -22,7 +22,9 @@ def read_text(path: FilePath, most_bytes: int) -> str:
     """The file's text, with every kind of line end as a newline."""
     try:
         with open(path, "rb") as file:
-            data = file.read(most_bytes + 1) if os.fstat(file.fileno()).st_size <= most_bytes else None
+            data = (
+                file.read(most_bytes + 1) if os.fstat(file.fileno()).st_size <= most_bytes else None
+            )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     if data is None or len(data) > most_bytes:

@@ -95,7 +95,9 @@ def _group(value: Any, place: str, names: Sequence[str]) -> Group:
     listed = fields.items(given["sensors"], f"{place}.sensors", MAX_SENSORS)
     members = tuple(fields.name(member, f"{place}.sensors") for member in listed)
     for member in sorted(set(members) - set(names)):
-        fields.refuse(f"{place}.sensors", f"no sensor {member!r}; {fields.suggestion(member, names)}")
+        fields.refuse(
+            f"{place}.sensors", f"no sensor {member!r}; {fields.suggestion(member, names)}"
+        )
     fields.distinct(members, f"{place}.sensors")
     return Group(name, members, fields.whole(given["limit"], f"{place}.limit"))
 
@@ -109,7 +111,9 @@ def refuse_contradictions(
     def refuse(place: str, limit: float, members: Sequence[Sensor], need: float) -> None:
         if need > limit * SLACK:
             names = ", ".join(sensor.name for sensor in members[:10])
-            fields.refuse(place, f"{limit:g} contradicts always_on of {names}, which needs {need:g}")
+            fields.refuse(
+                place, f"{limit:g} contradicts always_on of {names}, which needs {need:g}"
+            )
 
     refuse("budget", min(constraints.budget), fixed, len(fixed))
     for index, group in enumerate(constraints.groups):
@@ -125,8 +129,9 @@ def refuse_contradictions(
         if sensor.always_on and sensor.min_interval:
             fields.refuse(place, "always_on contradicts min_interval")
         if constraints.energy_limit is not None and not sensor.always_on:
-            _refuse_dear_run(sensor, place, horizon, constraints.energy_limit * SLACK
-                             - cost * horizon.steps)
+            _refuse_dear_run(
+                sensor, place, horizon, constraints.energy_limit * SLACK - cost * horizon.steps
+            )
 
 
 def _refuse_dear_run(sensor: Sensor, place: str, horizon: Horizon, energy: float) -> None:
@@ -139,5 +144,7 @@ def _refuse_dear_run(sensor: Sensor, place: str, horizon: Horizon, energy: float
     for key, steps in runs.items():
         need = min(steps, horizon.steps) * sensor.cost
         if sensor.cost <= energy < need:
-            fields.refuse(f"{place}.{key}", f"contradicts energy_limit: one use needs {need:g}, "
-                          f"and {energy:.6g} is free")
+            fields.refuse(
+                f"{place}.{key}",
+                f"contradicts energy_limit: one use needs {need:g}, and {energy:.6g} is free",
+            )

@@ -39,8 +39,9 @@ def section(
 ) -> dict[str, Any]:
     """A mapping with these keys and no others. A key set to nothing counts as absent."""
     if not isinstance(value, Mapping):
-        refuse(place, f"expected a mapping with {', '.join(required or optional)}, "
-               f"got {shown(value)}")
+        refuse(
+            place, f"expected a mapping with {', '.join(required or optional)}, got {shown(value)}"
+        )
     for key in value:
         if key not in required and key not in optional:
             hint = suggestion(key, [*required, *optional])
@@ -67,7 +68,9 @@ def items(value: Any, place: str, most: int) -> list[Any]:
 
 def choice(value: Any, place: str, known: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in known:
-        refuse(place, f"{shown(value)} is not known; {suggestion(shown(value).strip(chr(39)), known)}")
+        refuse(
+            place, f"{shown(value)} is not known; {suggestion(shown(value).strip(chr(39)), known)}"
+        )
     return value
 
 
@@ -77,8 +80,11 @@ def name(value: Any, place: str) -> str:
     if not isinstance(value, str) or not value.strip():
         refuse(place, f"expected a name, got {shown(value)}")
     if len(value) > MAX_NAME or not value.isprintable() or value != value.strip():
-        refuse(place, f"a name has at most {MAX_NAME} printable characters and no space at "
-               f"either end, got {shown(value)}")
+        refuse(
+            place,
+            f"a name has at most {MAX_NAME} printable characters and no space at "
+            f"either end, got {shown(value)}",
+        )
     return str(value)
 
 
@@ -178,8 +184,10 @@ def _fill(result: Array, index: tuple[int, ...], value: Any, place: str) -> None
     elif not shape:
         result[index] = unchecked_float(value, _indexed(place, index))
     elif not is_list(value) or len(value) != shape[0]:
-        refuse(_indexed(place, index), f"expected a list of {shape[0]} like the first, "
-               f"got {shown(value)}")
+        refuse(
+            _indexed(place, index),
+            f"expected a list of {shape[0]} like the first, got {shown(value)}",
+        )
     else:
         for position, item in enumerate(value):
             _fill(result, (*index, position), item, place)
@@ -203,8 +211,10 @@ def vector(
     """``size`` numbers; with ``or_one``, a single number stands for all of them."""
     result = numbers(value, place, least, most)
     if result.ndim > 1 or not (result.size == size or (or_one and result.size == 1)):
-        refuse(place, f"expected {'one number or ' * or_one}a list of {size}, "
-               f"got {_shape_text(result)}")
+        refuse(
+            place,
+            f"expected {'one number or ' * or_one}a list of {size}, got {_shape_text(result)}",
+        )
     return frozen(np.broadcast_to(result, size).copy())
 
 
@@ -216,7 +226,9 @@ def matrices(value: Any, place: str, rows: int | None, columns: int | None) -> A
         result = given[:, None]
     result = result.reshape((1,) * (3 - result.ndim) + result.shape)
     if rows not in (None, result.shape[1]) or columns not in (None, result.shape[2]):
-        wanted = [f"{count} {axis}" for count, axis in ((rows, "rows"), (columns, "columns")) if count]
+        wanted = [
+            f"{count} {axis}" for count, axis in ((rows, "rows"), (columns, "columns")) if count
+        ]
         refuse(place, f"expected a matrix with {' and '.join(wanted)}, got {_shape_text(given)}")
     return result
 
@@ -229,8 +241,11 @@ def covariances(value: Any, place: str, size: int, *, definite: bool = False) ->
     elif given.shape[-2:] == (size, size):
         result = given.reshape(-1, size, size)
     else:
-        refuse(place, f"expected one number, a diagonal of {size}, or {size} x {size} matrices, "
-               f"got {_shape_text(given)}")
+        refuse(
+            place,
+            f"expected one number, a diagonal of {size}, or {size} x {size} matrices, "
+            f"got {_shape_text(given)}",
+        )
     for index, matrix in enumerate(result):
         check_covariance(matrix, f"{place}[{index}]" if given.ndim == 3 else place, definite)
     return frozen((result + transposed(result)) / 2)

@@ -62,8 +62,11 @@ class Horizon:
         lengths = self.list_lengths(between=between)
         if len(values) not in lengths:
             each = "interval between measurement times" if between else "measurement time"
-            fields.refuse(place, f"a list of {len(values)}; expected one entry, or one per {each} "
-                          f"({' or '.join(map(str, lengths[1:] or lengths))})")
+            fields.refuse(
+                place,
+                f"a list of {len(values)}; expected one entry, or one per {each} "
+                f"({' or '.join(map(str, lengths[1:] or lengths))})",
+            )
 
 
 def parse_horizon(value: Any) -> Horizon:
@@ -81,7 +84,10 @@ def parse_horizon(value: Any) -> Horizon:
     early = np.flatnonzero(np.diff(times) < MIN_GAP / 2)
     if early.size:
         at = early[0] + 1
-        fields.refuse(f"horizon.times[{at}]", f"times must increase by {MIN_GAP:g} s or more, but "
-                      f"{times[at]:g} follows {times[at - 1]:g}")
+        fields.refuse(
+            f"horizon.times[{at}]",
+            f"times must increase by {MIN_GAP:g} s or more, but "
+            f"{times[at]:g} follows {times[at - 1]:g}",
+        )
     steps = fields.whole(given.get("steps", count), "horizon.steps", 1, MAX_STEPS)
     return Horizon(steps, times=times)

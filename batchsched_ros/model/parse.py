@@ -39,8 +39,10 @@ def build_problem(model: Mapping[str, Any]) -> Problem:
     for index, value in enumerate(listed):
         sensors.append(parse_sensor(value, index, dynamics.size, horizon))
         if len(listed) * sensors[-1].size ** 2 > MAX_WINDOW_NUMBERS:
-            fields.refuse(f"sensors[{index}]", f"so many sensors of this size pass the limit of "
-                          f"{MAX_WINDOW_NUMBERS} numbers")
+            fields.refuse(
+                f"sensors[{index}]",
+                f"so many sensors of this size pass the limit of {MAX_WINDOW_NUMBERS} numbers",
+            )
     names = [sensor.name for sensor in sensors]
     fields.distinct(names, "sensors")
     return Problem(

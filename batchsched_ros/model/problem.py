@@ -44,12 +44,17 @@ class Problem:
 
     def __post_init__(self) -> None:
         if self.size > MAX_STATES:
-            fields.refuse("sensors", f"{self.size} states with the biases; the limit is {MAX_STATES}")
+            fields.refuse(
+                "sensors", f"{self.size} states with the biases; the limit is {MAX_STATES}"
+            )
         reading = max(sensor.size for sensor in self.sensors)
         per_step = len(self.sensors) * reading * max(self.size, reading) + self.size**2
         if self.horizon.steps * per_step > MAX_WINDOW_NUMBERS:
-            fields.refuse("horizon.steps", f"{self.horizon.steps} steps of {per_step} numbers each; "
-                          f"the limit is {MAX_WINDOW_NUMBERS} in all")
+            fields.refuse(
+                "horizon.steps",
+                f"{self.horizon.steps} steps of {per_step} numbers each; "
+                f"the limit is {MAX_WINDOW_NUMBERS} in all",
+            )
         refuse_contradictions(self.constraints, self.sensors, self.horizon)
 
     def __repr__(self) -> str:
@@ -74,7 +79,9 @@ class Problem:
             horizon = replace(horizon, steps=fields.whole(steps, "steps", 1, MAX_STEPS))
         if period is not None and period != horizon.period:
             if self.dynamics.follows_steps or self.bank.varies:
-                fields.refuse("period", "a discrete or time-varying model holds for its own times only")
+                fields.refuse(
+                    "period", "a discrete or time-varying model holds for its own times only"
+                )
             horizon = Horizon(horizon.steps, fields.number(period, "period", MIN_GAP, MAX_TIME))
         if budget is not None:
             constraints = replace(constraints, budget=parse_budget(budget, horizon))

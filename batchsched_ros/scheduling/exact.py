@@ -65,7 +65,9 @@ class _Tree:
         partials, faced = self.search.open(prefixes)
         yield self._grow(prefixes, partials, faced, np.full(len(partials.total), -1))
 
-    def _grow(self, prefixes: Prefixes, partials: Partials, faced: Past, last: Indices) -> _Branches:
+    def _grow(
+        self, prefixes: Prefixes, partials: Partials, faced: Past, last: Indices
+    ) -> _Branches:
         """Try every further sensor listed after ``last``, so that each set is reached once."""
         search, k = self.search, prefixes.k
         addable = search.rules.addable(k, partials.duty)

@@ -69,7 +69,9 @@ class Rules:
         if self.limits.free_energy is None:
             return None
         recent = np.concatenate(([0.0], np.cumsum(self._usage.spent[::-1])))
-        shared = np.clip(self.limits.energy_steps - 1 - np.arange(len(self.times)), 0, len(recent) - 1)
+        shared = np.clip(
+            self.limits.energy_steps - 1 - np.arange(len(self.times)), 0, len(recent) - 1
+        )
         return np.maximum(self.limits.free_energy - recent[shared], 0.0)
 
     @cached_property

@@ -68,7 +68,10 @@ def _with_budgets(problem: Problem, result: Limits, target: float) -> Limits:
         found = _least_error_plan(problem.overridden(budget=budget))
         if found.mse <= target:
             return replace(
-                result, found_budget=budget, found_budget_mse=found.mse, found_schedule=found.schedule
+                result,
+                found_budget=budget,
+                found_budget_mse=found.mse,
+                found_schedule=found.schedule,
             )
     return result
 

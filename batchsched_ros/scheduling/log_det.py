@@ -89,7 +89,9 @@ class UserLogDet(Objective):
     def futures(self, window: Window, reading: Mask | Array) -> Future:
         rows = window.all_rows_read(reading)
         whole = _future(rows, window.moves)
-        biases = _future([r[:, self._n :] for r in rows], [self._bias_move(m) for m in window.moves])
+        biases = _future(
+            [r[:, self._n :] for r in rows], [self._bias_move(m) for m in window.moves]
+        )
         return Future(whole.rows, whole.cost - biases.cost, biases.rows)
 
     def total(self, past: Past, future: Future) -> Any:
@@ -104,7 +106,9 @@ class UserLogDet(Objective):
         """(K, m): what each reading tells of the biases even if their earlier values are known."""
         gains = np.zeros(window.available.shape)
         for k, move in enumerate(window.moves, 1):
-            seen = covariance.seen_by_each(self._bias_move(move).noise, window.rows[k][..., self._n :])
+            seen = covariance.seen_by_each(
+                self._bias_move(move).noise, window.rows[k][..., self._n :]
+            )
             gains[k] = covariance.gains_of_each(seen)
         return gains
 

@@ -105,7 +105,9 @@ def state_weights(problem: Problem, weights: Weights = None) -> Array:
         for name in weights:
             fields.choice(name, "weights", names)
         weights = [fields.number(weights.get(name, 0), f"weights.{name}", 0) for name in names]
-    given = np.ones(len(names)) if weights is None else fields.vector(weights, "weights", len(names), 0)
+    given = (
+        np.ones(len(names)) if weights is None else fields.vector(weights, "weights", len(names), 0)
+    )
     if not given.any():
         fields.refuse("weights", "at least one must be positive")
     return np.concatenate((given, np.zeros(problem.size - len(names))))

@@ -33,7 +33,9 @@ class Past(NamedTuple):
     @staticmethod
     def stack(pasts: Sequence["Past"]) -> "Past":
         roots, costs, extras = zip(*pasts, strict=True)
-        return Past(np.array(roots), np.array(costs), None if extras[0] is None else np.array(extras))
+        return Past(
+            np.array(roots), np.array(costs), None if extras[0] is None else np.array(extras)
+        )
 
 
 class Future(NamedTuple):

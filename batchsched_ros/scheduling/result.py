@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     def remainder(self, step: int) -> Mask | None:
         """What is on from ``step`` onwards, if the window reaches that far."""
         ahead = self.chosen.active[self.window.steps >= step]
-        return ahead if len(ahead) else None
+        return ahead if len(ahead) and self.window.steps[0] <= step else None
 
 
 class Plan:
@@ -79,7 +79,10 @@ class Plan:
         """None where the prior or a process noise is singular."""
         roots = [self._window.root, *(move.noise for move in self._window.moves)]
         unlike = {id(root): root for root in roots}
-        known = {key: log_det_of(root[: self._window.problem.dynamics.size]) for key, root in unlike.items()}
+        known = {
+            key: log_det_of(root[: self._window.problem.dynamics.size])
+            for key, root in unlike.items()
+        }
         terms = [term for root in roots if (term := known[id(root)]) is not None]
         return sum(terms) if len(terms) == len(roots) else None
 

@@ -47,7 +47,9 @@ class Window:
         self.steps = problem.horizon.window(situation.step, steps)
         self.times = problem.horizon.times_of(self.steps)
         self.root = situation.belief.root
-        self.moves: list[Transition] = [problem.step_transition(k) for k in self.steps[:-1].tolist()]
+        self.moves: list[Transition] = [
+            problem.step_transition(k) for k in self.steps[:-1].tolist()
+        ]
         outages = [*bank.outages, *conditions.outages]
         self.available = ~in_outage(outages, self.times, len(problem.sensors))
         if conditions.available is not None:

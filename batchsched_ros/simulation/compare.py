@@ -90,7 +90,9 @@ def compare(
     only the baselines: the order of random and the first sensor of round_robin."""
     seeds = fields.whole(seeds, "seeds", 1, 100_000)
     if recording is not None:
-        recording = recording.head(fields.whole(steps, "steps", 1)) if steps is not None else recording
+        recording = (
+            recording.head(fields.whole(steps, "steps", 1)) if steps is not None else recording
+        )
         problem = recording.retimed(problem)
     count = len(recording) if recording is not None else simulated_steps(problem, steps)
     cases: list[tuple[str, int | None]] = [
@@ -136,7 +138,9 @@ def _figures(run: Run, scored: list[int]) -> np.ndarray:
     predicted = np.sqrt(run.covariances[:, scored, scored].sum(axis=1).mean())
     nees = run.nees
     per_step = (run.energy / run.steps, run.planning_seconds / run.steps, *run.active.mean(axis=0))
-    return np.array([np.linalg.norm(errors), predicted, np.nan if nees is None else nees, *per_step])
+    return np.array(
+        [np.linalg.norm(errors), predicted, np.nan if nees is None else nees, *per_step]
+    )
 
 
 def _row(problem: Problem, method: str, budget: int | None, figures: np.ndarray) -> Row:

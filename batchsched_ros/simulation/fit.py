@@ -30,7 +30,9 @@ class Fit(NamedTuple):
     log_likelihood_gain: float  # over the model as given
 
 
-def fit(problem: Problem, recording: Recording, on_iteration: Callable[[], object] = lambda: None) -> Fit:
+def fit(
+    problem: Problem, recording: Recording, on_iteration: Callable[[], object] = lambda: None
+) -> Fit:
     """Scale the process noise and each sensor's noise, and find each sensor's bias.
 
     A weak prior keeps the factors near 1, and those of like sensors near each other, so what the
@@ -40,13 +42,19 @@ def fit(problem: Problem, recording: Recording, on_iteration: Callable[[], objec
 
     present = ~np.isnan(recording.values).any(axis=2)
     if present.sum() < LEAST_READINGS:
-        fields.refuse("", f"{present.sum()} readings are too few to fit; {LEAST_READINGS} are needed")
+        fields.refuse(
+            "", f"{present.sum()} readings are too few to fit; {LEAST_READINGS} are needed"
+        )
     robust = problem.robust or Robustness()
     gap = float(np.median(np.diff(recording.times))) if len(recording) > 1 else 1.0
-    sensors = tuple(replace(s, bias=s.bias or Bias(noise_sigma(s) / 2, 30 * gap)) for s in problem.sensors)
+    sensors = tuple(
+        replace(s, bias=s.bias or Bias(noise_sigma(s) / 2, 30 * gap)) for s in problem.sensors
+    )
     start = replace(problem, sensors=sensors, robust=robust)
     space = _Space(start)
-    likelihood = Likelihood(recording.retimed(start), space.parts, recording.values, present, robust.threshold)
+    likelihood = Likelihood(
+        recording.retimed(start), space.parts, recording.values, present, robust.threshold
+    )
 
     def loss_and_slope(point: Array) -> tuple[float, Array]:
         points = np.vstack((point, point + _STEP * np.eye(len(point))))
@@ -56,8 +64,13 @@ def fit(problem: Problem, recording: Recording, on_iteration: Callable[[], objec
     # A bias faster than a few readings could not be told from noise.
     bounds = space.bounds(shortest=3 * gap)
     found = minimize(
-        loss_and_slope, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds,
-        callback=lambda _: on_iteration(), options={"maxiter": ITERATIONS, "ftol": 1e-6},
+        loss_and_slope,
+        np.zeros(len(bounds)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        callback=lambda _: on_iteration(),
+        options={"maxiter": ITERATIONS, "ftol": 1e-6},
     ).x
     best = space.candidates(found[None])
     given = np.array([s.bias is not None for s in problem.sensors])
@@ -70,7 +83,11 @@ def fit(problem: Problem, recording: Recording, on_iteration: Callable[[], objec
 
 def noise_sigma(sensor: Sensor) -> Array:
     model = sensor.model
-    return np.sqrt(model.R[0].diagonal()) if isinstance(model, Linear) else np.full(sensor.size, model.sigma)
+    return (
+        np.sqrt(model.R[0].diagonal())
+        if isinstance(model, Linear)
+        else np.full(sensor.size, model.sigma)
+    )
 
 
 def _worth_a_bias(likelihood: Likelihood, space: "_Space", best: Candidates) -> Array:
@@ -92,13 +109,17 @@ class _Space:
         is_diagonal = not (Q * (1 - axes)).any() and len(axes) <= _MOST_PARTS
         self.parts = [Q * axis for axis in axes] if is_diagonal else [Q]
         # Sensors of one type are a family. Linear ones must also have been given the same noise.
-        kinds = [(s.kind, tuple(noise_sigma(s)) if s.kind == "linear" else ()) for s in problem.sensors]
+        kinds = [
+            (s.kind, tuple(noise_sigma(s)) if s.kind == "linear" else ()) for s in problem.sensors
+        ]
         numbers = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
         self.family = np.array([numbers[kind] for kind in kinds])
         self.owner = np.repeat(np.arange(len(kinds)), [s.size for s in problem.sensors])
         shared = _SHARED_SPREAD * np.eye(len(numbers))[:, self.family]
         both = np.vstack((shared, _OWN_SPREAD * np.eye(len(kinds))))
-        process = np.vstack((np.full(len(self.parts), _SHARED_SPREAD), _OWN_SPREAD * np.eye(len(self.parts))))
+        process = np.vstack(
+            (np.full(len(self.parts), _SHARED_SPREAD), _OWN_SPREAD * np.eye(len(self.parts)))
+        )
         self._maps = (process, both, both[:, self.owner], shared[:, self.owner])
 
     def bounds(self, shortest: float) -> list[tuple[float, float]]:
@@ -110,7 +131,9 @@ class _Space:
 
     def candidates(self, points: Array) -> Candidates:
         pieces = np.split(points, np.cumsum([len(each) for each in self._maps[:-1]]), axis=1)
-        process, noise, bias, slower = (np.exp(p @ m) for p, m in zip(pieces, self._maps, strict=True))
+        process, noise, bias, slower = (
+            np.exp(p @ m) for p, m in zip(pieces, self._maps, strict=True)
+        )
         return Candidates(process, noise, bias, slower * self._problem.biases[1])
 
     def applied(self, best: Candidates, keep_bias: Array) -> Problem:

@@ -40,7 +40,9 @@ def simulate(
     silences it. The other arguments are those of ``plan``.
     """
     settings = Settings(method, objective, weights, seed, time_limit)
-    world = World(problem, settings.seed, [parse_episode(text, with_factor=True) for text in faults])
+    world = World(
+        problem, settings.seed, [parse_episode(text, with_factor=True) for text in faults]
+    )
     recording = world.record(simulated_steps(problem, steps))
     return closed_loop(problem, settings, recording, foresees_gaps=False, progress=progress)
 
@@ -88,7 +90,11 @@ def closed_loop(
     health, last, n = tracker.health(0.0), 0.0, problem.dynamics.size
     rows, all_readings, planning = [], [], 0.0
     for row in progress(range(len(recording))):
-        trust = health.trust(horizon.next_time - last, problem.robust.memory) if problem.robust else None
+        trust = (
+            health.trust(horizon.next_time - last, problem.robust.memory)
+            if problem.robust
+            else None
+        )
         started = time.perf_counter()
         activation = horizon.advance(
             Conditions(recording.present(row) if foresees_gaps else None, trust=trust)
@@ -102,9 +108,19 @@ def closed_loop(
         horizon.take_belief(last, belief)
         all_readings.append(readings)
         covariance = squared(belief.root[:n])
-        rows.append((activation.active, activation.available, belief.mean, covariance, health.noise_ratio))
+        rows.append(
+            (activation.active, activation.available, belief.mean, covariance, health.noise_ratio)
+        )
     active, available, means, covariances, ratios = map(np.array, zip(*rows, strict=True))
     return Run(
-        problem, recording.times, active, available, all_readings, means, covariances, ratios,
-        recording.truth, planning,
+        problem,
+        recording.times,
+        active,
+        available,
+        all_readings,
+        means,
+        covariances,
+        ratios,
+        recording.truth,
+        planning,
     )

@@ -65,7 +65,9 @@ class World:
             self.time, self._state = time, state
         step = np.array([problem.horizon.nearest(time)])
         values, _, visible = bank.observe(step, self._state[None])
-        errors = (bank.noise_roots(step)[0] @ self._random.standard_normal((*bank.shape[:2], 1)))[..., 0]
+        errors = (bank.noise_roots(step)[0] @ self._random.standard_normal((*bank.shape[:2], 1)))[
+            ..., 0
+        ]
         for name, start, end, factor in self._faults:
             if start <= time + TIME_TOLERANCE < end:
                 errors[problem.sensor_index[name]] *= np.nan if factor == np.inf else factor
@@ -74,4 +76,6 @@ class World:
     def record(self, steps: int) -> Recording:
         times = self._problem.horizon.times_of(np.arange(steps))
         rows = [(self.sample(time), self.truth) for time in times.tolist()]
-        return Recording(times, np.array([row[0] for row in rows]), np.array([row[1] for row in rows]))
+        return Recording(
+            times, np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        )

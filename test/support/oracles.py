@@ -52,8 +52,10 @@ class Dense:
         noises = block_diag(self.prior, *(Q for _, Q in self.moves))
         self.unsensed = self.flow @ noises @ self.flow.T
         self.information = [
-            {s["name"]: _at(s["C"], k).T @ np.linalg.solve(_at(s["R"], k), _at(s["C"], k))
-             for s in model["sensors"]}
+            {
+                s["name"]: _at(s["C"], k).T @ np.linalg.solve(_at(s["R"], k), _at(s["C"], k))
+                for s in model["sensors"]
+            }
             for k in range(K)
         ]
 
@@ -86,7 +88,9 @@ class Dense:
         return np.linalg.solve(self._growth(schedule), self.unsensed)
 
     def mse(self, schedule, weights=None):
-        return np.diag(self.sigma(schedule)) @ np.resize(1.0 if weights is None else weights, self.n * self.K)
+        return np.diag(self.sigma(schedule)) @ np.resize(
+            1.0 if weights is None else weights, self.n * self.K
+        )
 
     def algorithm1(self, value=None):
         """The paper's Algorithms 1 and 2: the whole objective is evaluated for each candidate."""
@@ -112,8 +116,11 @@ class Dense:
     def feasible_readings(self):
         """What reads in each schedule that keeps every limit."""
         steps = [
-            [c for size in range(budget_at(self.model, k) + 1)
-             for c in itertools.combinations(self.available(k), size)]
+            [
+                c
+                for size in range(budget_at(self.model, k) + 1)
+                for c in itertools.combinations(self.available(k), size)
+            ]
             for k in range(self.K)
         ]
         for schedule in itertools.product(*steps):
@@ -158,7 +165,9 @@ def violations(model, schedule):
             "always_on": fixed - out - set(on),
             "cost_limit": cost(on) > model.get("cost_limit", np.inf) + 1e-6,
             "energy_limit": energy > model.get("energy_limit", np.inf) + 1e-6,
-            "group": any(len(set(on) & set(g["sensors"])) > g["limit"] for g in model.get("groups", [])),
+            "group": any(
+                len(set(on) & set(g["sensors"])) > g["limit"] for g in model.get("groups", [])
+            ),
         }
         yield from (f"{rule} at step {k}" for rule, is_broken in broken.items() if is_broken)
     for name, sensor in sensors.items():

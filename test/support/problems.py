@@ -34,7 +34,9 @@ def varied(seed, most_steps=6, most_sensors=6):
     n, m, K = rng.integers(1, 5), rng.integers(2, most_sensors + 1), rng.integers(2, most_steps + 1)
     times = np.cumsum(rng.uniform(0.05, 0.6, K))
     count = K - 1 if rng.random() < 0.5 else 1
-    sensors = [linear_sensor(rng, i, n, rng.integers(1, 4), 10 ** rng.uniform(-2, 1)) for i in range(m)]
+    sensors = [
+        linear_sensor(rng, i, n, rng.integers(1, 4), 10 ** rng.uniform(-2, 1)) for i in range(m)
+    ]
     for sensor in sensors:
         if rng.random() < 0.3:
             sensor["outages"] = [sorted(rng.uniform(0, times[-1] + 0.5, 2))]
@@ -66,7 +68,12 @@ def small(family, seed):
     elif family == "fast":
         model["dynamics"]["A"] = rng.normal(size=(n, n)) * 6
     elif family == "chain":
-        model["dynamics"] = {"type": "continuous", "A": np.eye(n, k=1), "F": np.eye(n)[-1], "Q": 1.0}
+        model["dynamics"] = {
+            "type": "continuous",
+            "A": np.eye(n, k=1),
+            "F": np.eye(n)[-1],
+            "Q": 1.0,
+        }
         model["horizon"]["period"] = 0.5
         for sensor in model["sensors"]:
             sensor["C"] = np.eye(n)[[rng.integers(n)]]
@@ -76,7 +83,8 @@ def small(family, seed):
             sensor["outages"] = [[0.1 * start - 0.05, 0.1 * (start + rng.integers(1, K)) - 0.05]]
     else:
         model["sensors"] = [
-            linear_sensor(rng, i, n, rng.integers(1, 3), 10 ** rng.uniform(-1.5, 1)) for i in range(m)
+            linear_sensor(rng, i, n, rng.integers(1, 3), 10 ** rng.uniform(-1.5, 1))
+            for i in range(m)
         ]
     return model
 
@@ -87,7 +95,11 @@ def constrained(seed, steps=4, sensors=3):
     model = sized(3, sensors, int(rng.integers(1, 3)), steps, seed=seed)
     for sensor in model["sensors"]:
         sensor["cost"] = float(rng.choice([0.5, 1.0, 2.0]))
-        for key, values in (("warm_up", [0.1, 0.15]), ("min_on", [0.2, 0.3]), ("min_interval", [0.2, 0.25])):
+        for key, values in (
+            ("warm_up", [0.1, 0.15]),
+            ("min_on", [0.2, 0.3]),
+            ("min_interval", [0.2, 0.25]),
+        ):
             if rng.random() < 0.25:
                 sensor[key] = float(rng.choice(values))
         if rng.random() < 0.25:
@@ -105,3 +117,60 @@ def constrained(seed, steps=4, sensors=3):
         runs = [s["cost"] * (3 if "warm_up" in s or "min_on" in s else 1) for s in model["sensors"]]
         model["energy_limit"] = reserved + max(*runs, float(rng.uniform(0.4, 1.0) * steps))
     return model
+
+
+def ranked(names=("best", "good", "poor"), budget=1, period=0.1, **extra):
+    """One state, and sensors that are better the earlier they are listed."""
+    sensors = [
+        {"name": name, "type": "linear", "C": 1, "R": 0.01 * 10**i} for i, name in enumerate(names)
+    ]
+    return {
+        "dynamics": {"type": "continuous", "A": 0, "Q": 1},
+        "prior": {"covariance": 1},
+        "sensors": sensors,
+        "horizon": {"steps": 5, "period": period},
+        "budget": budget,
+        **extra,
+    }
+
+
+def two_axes(**extra):
+    """Two still states with a weak sensor each, so that the less certain one is read."""
+    return {
+        "state": ["x", "y"],
+        "dynamics": {"type": "continuous", "A": np.zeros((2, 2)), "Q": 1e-6},
+        "prior": {"covariance": [100, 1]},
+        "sensors": [
+            {"name": "see_x", "type": "linear", "C": [1, 0], "R": 1e6},
+            {"name": "see_y", "type": "linear", "C": [0, 1], "R": 1e6},
+        ],
+        "horizon": {"steps": 5, "period": 0.1},
+        "budget": 1,
+        **extra,
+    }
+
+
+def anchors(count=4, sigma=0.1, **extra):
+    """A target tethered in a square of range sensors."""
+    angles = 2 * np.pi * (np.arange(count) + 0.5) / count
+    return {
+        "state": ["x", "y", "vx", "vy"],
+        "dynamics": {
+            "type": "continuous",
+            "A": [[0, 0, 1, 0], [0, 0, 0, 1], [-0.5, 0, -0.3, 0], [0, -0.5, 0, -0.3]],
+            "Q": [0, 0, 0.5, 0.5],
+        },
+        "prior": {"mean": [1, 0, 0, 1], "covariance": 0.25},
+        "sensors": [
+            {
+                "name": f"a{i}",
+                "type": "range",
+                "position": [8 * np.cos(a), 8 * np.sin(a)],
+                "sigma": sigma,
+            }
+            for i, a in enumerate(angles)
+        ],
+        "horizon": {"steps": 8, "period": 0.1},
+        "budget": 2,
+        **extra,
+    }

@@ -1,0 +1,234 @@
+"""The demo: the real nodes as processes on this machine, and a view of what they say."""
+
+import argparse
+import ctypes
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ..cli.main import main as command
+from ..cli.tables import table
+from ..files.model_file import load_problem
+from ..files.recording_file import load_recording
+from ..model import fields
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..scheduling.settings import METHODS
+from ..simulation.run import rmse_by_state
+from .process import StopRequest
+
+_PATIENCE = 60.0  # s of silence, beyond the longest gap between times, before giving up
+_PR_SET_PDEATHSIG = 1
+
+
+class Watch:
+    """Prints each measurement time as its estimate comes in, and keeps the score."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._scored = list(problem.position_states[:2] or range(problem.dynamics.size))
+        self._times: dict[tuple[int, int], dict[str, Any]] = {}
+        self._errors: list[Any] = []
+        self._first: float | None = None
+        self.has_truth = True
+        self.use: Counter[str] = Counter()
+        self.steps, self.elapsed, self.heard = 0, 0.0, time.monotonic()
+
+    def take(self, topic: str, message: Any) -> None:
+        stamp = message.header.stamp
+        parts = self._times.setdefault((stamp.sec, stamp.nanosec), {})
+        parts[topic], self.heard = message, time.monotonic()
+        if topic == "sensor_activation":
+            self.use.update(message.active)
+            self.steps += 1
+        if len(parts) == 3 or (
+            topic == "state_estimate" and len(parts) == 2 and not self.has_truth
+        ):
+            self._show(stamp.sec + stamp.nanosec / 1e9, self._times.pop((stamp.sec, stamp.nanosec)))
+
+    def _show(self, stamp: float, parts: dict[str, Any]) -> None:
+        if self._first is None:
+            self._first = stamp
+            print(f"{'step':>5} {'time':>7} {'error':>8} {'sigma':>8}  sensors on")
+        self.elapsed = stamp - self._first
+        estimate, n = parts["state_estimate"], self._problem.dynamics.size
+        error = np.array(estimate.mean) - (parts["truth"].mean if "truth" in parts else np.nan)
+        self._errors.append(error)
+        sigma = np.sqrt(np.reshape(estimate.covariance, (n, n)).diagonal()[self._scored].sum())
+        activation = parts["sensor_activation"]
+        size = np.linalg.norm(error[self._scored])
+        print(
+            f"{activation.step:5} {self.elapsed:7.2f} {size:8.3f} {sigma:8.3f}  {', '.join(activation.active)}",
+            flush=True,
+        )
+
+    def summary(self) -> str:
+        names = self._problem.state_names
+        rmse = rmse_by_state(names, np.reshape(self._errors, (-1, len(names))))
+        use = [(name, self.use[name]) for name in self._problem.sensor_names]
+        parts = [f"\nSummary: {self.steps} activations", table([("sensor", "times on"), *use])]
+        if rmse:
+            parts.append(table([("state", "RMSE"), *rmse.items()]))
+        plane = [names[state] for state in self._problem.position_states[:2]]
+        if len(plane) == 2 and set(plane) <= rmse.keys():
+            parts.append(f"horizontal RMSE {np.hypot(rmse[plane[0]], rmse[plane[1]]):.3f} m")
+        return "\n\n".join(parts)
+
+
+def _start(node: str, namespace: str, parameters: dict[str, Any]) -> "subprocess.Popen[bytes]":
+    arguments = [sys.executable, "-m", f"batchsched_ros.nodes.{node}", "--ros-args"]
+    arguments += ["-r", f"__ns:={namespace}", "--log-level", "warn"]
+    for name, value in parameters.items():
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    # The kernel ends the node if this process is killed outright.
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
+    return subprocess.Popen(arguments, preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM))
+
+
+def _end(processes: dict[str, "subprocess.Popen[bytes]"]) -> list[str]:
+    """Returns the names of those that did not exit with 0."""
+    for process in processes.values():
+        process.terminate()
+    for process in processes.values():
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+    return [name for name, process in processes.items() if process.wait()]
+
+
+def _watch(
+    watch: Watch, namespace: str, keep_going: Callable[[], bool], begin: Callable[[], None]
+) -> None:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from ..msg import SensorActivation, StateEstimate
+
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("demo", namespace=namespace)
+    kinds = {
+        "sensor_activation": SensorActivation,
+        "state_estimate": StateEstimate,
+        "truth": StateEstimate,
+    }
+    for topic, kind in kinds.items():
+        node.create_subscription(
+            kind, topic, lambda message, topic=topic: watch.take(topic, message), 100
+        )
+    try:
+        while keep_going() and not all(node.count_publishers(f"{namespace}/{t}") for t in kinds):
+            rclpy.spin_once(node, timeout_sec=0.1)
+        begin()
+        while keep_going():
+            rclpy.spin_once(node, timeout_sec=0.1)
+    finally:
+        node.destroy_node()
+        rclpy.shutdown()
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    problem = load_problem(arguments.model)
+    watch, model = Watch(problem), os.path.abspath(arguments.model)
+    nodes: dict[str, dict[str, Any]] = {"scheduler": {"method": arguments.method}, "tracker": {}}
+    seconds, times = fields.number(arguments.seconds, "--seconds", 0), problem.horizon.times
+    if arguments.recording:
+        recording = load_recording(arguments.recording, problem)
+        watch.has_truth = not np.isnan(recording.truth).all()
+        nodes["player"] = {
+            "model_file": model,
+            "recording_file": os.path.abspath(arguments.recording),
+        }
+        seconds, times = np.inf, recording.times
+    else:
+        nodes |= {"simulator": {}, "model_publisher": {"model_file": model}}
+        seconds = seconds if times is None else min(seconds, times[-1] - times[0] - 1e-6)
+    patience = _PATIENCE + (
+        problem.horizon.period if times is None else np.diff(times).max(initial=0)
+    )
+    os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(60, 100)))
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    namespace, stop, processes = f"/demo_{os.getpid()}", StopRequest(), {}
+    print(
+        f"Starting {', '.join(nodes)} on localhost, in {namespace} of ROS domain {os.environ['ROS_DOMAIN_ID']}",
+        flush=True,
+    )
+
+    def keep_going() -> bool:
+        all_alive = all(process.poll() is None for process in processes.values())
+        return (
+            all_alive
+            and not stop.made
+            and watch.elapsed < seconds
+            and time.monotonic() - watch.heard < patience
+        )
+
+    def start(names: set[str]) -> None:
+        for name in sorted(names & nodes.keys()) if keep_going() else ():
+            processes[name] = _start(name, namespace, nodes[name])
+
+    try:
+        start({"scheduler", "tracker", "simulator", "player"})
+        # The model's time starts running when it is published, so that waits for the others.
+        _watch(watch, namespace, keep_going, begin=lambda: start({"model_publisher"}))
+    finally:
+        failed = _end(processes)
+    print(watch.summary())
+    if not stop.made and (failed or not watch.steps):
+        print(
+            f"demo: {', '.join(failed) + ' failed' if failed else 'no activation arrived'}",
+            file=sys.stderr,
+        )
+        return 1
+    return 0
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument(
+        "model",
+        nargs="?",
+        metavar="MODEL",
+        default=os.environ.get("BATCHSCHED_DEMO_MODEL"),
+        help="(the tracking field)",
+    )
+    parser.add_argument(
+        "recording", nargs="?", metavar="RECORDING", help="play this instead of simulating"
+    )
+    parser.add_argument("--method", choices=METHODS, default="greedy")
+    parser.add_argument("--seconds", default=10, help="of simulation (10)")
+    arguments = parser.parse_args()
+    if not arguments.model:
+        parser.error("give a MODEL")
+    if find_spec("rclpy") is None:
+        print(
+            "ROS 2 has no wheels for this platform or Python, so this is the same loop offline.\n"
+        )
+        files = (
+            ["replay", arguments.model, arguments.recording]
+            if arguments.recording
+            else ["simulate", arguments.model]
+        )
+        return command([*files, "--method", arguments.method])
+    try:
+        return _run(arguments)
+    except InputError as error:
+        print(f"demo: {error}", file=sys.stderr)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+"""Publishes a model file."""
+
+from ..files.model_file import load_problem
+from ..model import fields
+from ..msg import SystemModel
+from ..runtime.clock import JumpWatch, ModelClock, nanoseconds
+from . import messages, qos
+from .model_message import to_message
+from .parameters import FRAME_ID, START_DELAY, Parameter, Parameters, Values
+from .shell import PlainNode, now_of, wall_timer
+
+MODEL_FILE = Parameter(
+    "model_file", "", "The YAML or JSON model. Setting it, even unchanged, reads it again."
+)
+
+
+class ModelPublisherNode(PlainNode):
+    """Publishes as soon as the clock runs, and again if it jumps back to before the model's start."""
+
+    def __init__(self) -> None:
+        super().__init__("model_publisher")
+        self._options = Parameters(self, (MODEL_FILE, START_DELAY, FRAME_ID), self._load)
+        self._publisher = self.create_publisher(SystemModel, "system_model", qos.LATCHED)
+        self._jump_watch = JumpWatch()
+        self._load(self._options.values)
+        wall_timer(self, 0.1, self._poll)
+
+    def _load(self, values: Values) -> None:
+        if not values["model_file"]:
+            fields.refuse("parameter model_file", "give the path of a model")
+        self._problem = load_problem(values["model_file"])
+        self._model_clock: ModelClock | None = None
+
+    def _poll(self) -> None:
+        now, clock = now_of(self), self._model_clock
+        jumped = self._jump_watch.jumped_back(now)
+        if clock is None and now > 0:
+            start = now + nanoseconds(self._options["start_delay"])
+            self._publish(ModelClock(self._problem.horizon, start, now))
+        elif clock and jumped and clock.origin > now:
+            clock.rewind(now)
+            self._publish(clock)
+
+    def _publish(self, clock: ModelClock) -> None:
+        self._model_clock = clock
+        head = messages.header(clock.origin, self._options["frame_id"])
+        self._publisher.publish(to_message(self._problem, head))

@@ -1,0 +1,46 @@
+"""Quality of service, and subscriptions that hear any kind of publisher."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RELIABLE = QoSProfile(depth=100)
+RELIABLE_LATEST = QoSProfile(depth=1)
+BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+BEST_EFFORT_LATEST = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribe(
+    node: Node,
+    kind: Any,
+    topic: str,
+    callback: Callable[[Any], None],
+    profiles: Sequence[QoSProfile],
+) -> None:
+    """One subscription per profile. DDS matches none that asks for more than a publisher offers,
+    and one that asks for less loses the retries and the latched message. So ``callback`` may get
+    a message more than once, and a mismatch of one profile is no cause for a warning."""
+    for profile in profiles:
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        node.create_subscription(kind, topic, callback, profile, event_callbacks=quiet)
+
+
+def mismatches(node: Node, topic: str, type_name: str, *, reliable: bool) -> list[str]:
+    """The publishers of ``topic`` that cannot be heard, each by name and with the reason."""
+    found = []
+    for info in node.get_publishers_info_by_topic(node.resolve_topic_name(topic)):
+        name = f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+        if info.topic_type != type_name:
+            found.append(f"{name} publishes {topic} as {info.topic_type}, not {type_name}")
+        elif reliable and info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT:
+            found.append(f"{name} publishes {topic} with best-effort reliability; make it reliable")
+    return found

@@ -1,0 +1,74 @@
+"""The scheduler node's parameters."""
+
+from ..model import fields
+from ..model.sizes import MAX_STEPS, MAX_TIME, MIN_GAP
+from ..runtime.manager import Options
+from ..scheduling.mean_square import parse_weights
+from ..scheduling.settings import METHODS, OBJECTIVES, Settings
+from .parameters import Parameter, Values
+
+DECLARED = (
+    Parameter("autostart", True, "Configure and activate without a lifecycle manager.", fixed=True),
+    Parameter("method", "greedy", "How to choose the sensors.", choices=METHODS),
+    Parameter("objective", "log_det", "What to minimise.", choices=OBJECTIVES),
+    Parameter("weights", (), "For the objective mse: one per state, or STATE=WEIGHT entries."),
+    Parameter("seed", 0, "For random, and the first sensor of round_robin.", (0, 2**53)),
+    Parameter(
+        "time_limit", 1.0, "The most seconds that lookahead or exact search for.", (1e-4, 3600)
+    ),
+    Parameter("lead_time", 0.05, "Seconds by which an activation precedes its stamp.", (0, 3600)),
+    Parameter("steps", 0, "Length of the horizon; 0 takes the model's.", (0, MAX_STEPS)),
+    Parameter(
+        "period", 0.0, "Seconds between measurement times; 0 takes the model's.", (0, MAX_TIME)
+    ),
+    Parameter(
+        "budget", (), "Sensors per step: one number, or one per step; -1 or none takes the model's."
+    ),
+    Parameter("certify", False, "Put a bound on the best possible gain in the schedule message."),
+    Parameter("schedule_interval", 0.05, "The least seconds between schedule messages.", (0, 3600)),
+    Parameter(
+        "availability_timeout",
+        0.0,
+        "Seconds of silence on sensor_availability after which a sensor once named there is unavailable; 0 never.",
+        (0, MAX_TIME),
+    ),
+    Parameter(
+        "diagnostic_sources", (), "SENSOR=STATUS entries: the /diagnostics status of a sensor."
+    ),
+    Parameter(
+        "diagnostic_timeout",
+        5.0,
+        "Seconds without its status after which a sensor is unavailable; 0 never.",
+        (0, MAX_TIME),
+    ),
+    Parameter("enable_topics", True, "Publish sensors/<name>/enable."),
+    Parameter(
+        "enable_services", (), "SENSOR=SERVICE entries: a std_srvs/SetBool that switches a sensor."
+    ),
+    Parameter(
+        "idle_state",
+        "disable",
+        "What the sensors are told on deactivation and shutdown.",
+        choices=("disable", "enable", "keep"),
+    ),
+)
+
+
+def options_of(values: Values) -> Options:
+    weights = parse_weights(values["weights"])
+    settings = Settings(
+        values["method"],
+        values["objective"],
+        weights if values["objective"] == "mse" else None,
+        values["seed"],
+        values["time_limit"],
+    )
+    budget = [fields.whole(text, "budget", -1) for text in values["budget"]]
+    if -1 in budget and len(budget) > 1:
+        fields.refuse("budget", "-1 cannot be part of a list")
+    overrides = {
+        "steps": values["steps"] or None,
+        "period": fields.number(values["period"], "period", MIN_GAP) if values["period"] else None,
+        "budget": None if budget in ([], [-1]) else budget,
+    }
+    return Options(settings, values["lead_time"], overrides)

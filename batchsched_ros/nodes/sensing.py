@@ -1,0 +1,67 @@
+"""What the simulator and the player share: answering activations with readings."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from ..model.linalg import Array
+from ..model.problem import Problem
+from ..msg import SensorActivation, SensorAvailability, SensorMeasurements, StateEstimate
+from . import messages, qos
+from .shell import Alarm
+
+
+class Sensing:
+    """Holds each activation until its stamp, and then calls ``measure`` with it."""
+
+    def __init__(
+        self,
+        node: Node,
+        now: Callable[[], int],
+        measure: Callable[[Any], None],
+        heard: Callable[[Any], None] = lambda _: None,
+    ) -> None:
+        self.availability = node.create_publisher(
+            SensorAvailability, "sensor_availability", qos.LATCHED
+        )
+        self.measurements = node.create_publisher(SensorMeasurements, "measurements", qos.RELIABLE)
+        self._truth = node.create_publisher(StateEstimate, "truth", qos.RELIABLE)
+        self._now, self._measure, self._heard = now, measure, heard
+        self._waiting: deque[tuple[int, Any]] = deque(maxlen=10_000)
+        self._alarm = Alarm(node, self._serve)
+        node.create_subscription(
+            SensorActivation, "sensor_activation", self._on_activation, qos.RELIABLE
+        )
+
+    def clear(self) -> None:
+        self._waiting.clear()
+
+    def _on_activation(self, message: Any) -> None:
+        self._now()  # a jump of the clock clears the queue, so it must be noticed first
+        stamp = messages.from_time(message.header.stamp)
+        while self._waiting and self._waiting[-1][0] >= stamp:  # overtaken by a newer decision
+            self._waiting.pop()
+        self._waiting.append((stamp, message))
+        self._heard(message)
+        self._serve()
+
+    def _serve(self) -> None:
+        now = self._now()
+        while self._waiting and self._waiting[0][0] <= now:
+            self._measure(self._waiting.popleft()[1])
+        self._alarm.set(self._waiting[0][0] if self._waiting else None)
+
+    def answer(self, problem: Problem, activation: Any, values: Array, truth: Array) -> None:
+        """Publish the ``values`` (m, d) of the activated sensors only; NaN is no reading."""
+        asked = [
+            i for i in messages.asked_to_read(problem, activation) if not np.isnan(values[i]).any()
+        ]
+        readings = {i: values[i, : problem.sensors[i].size] for i in asked}
+        self.measurements.publish(
+            messages.measurements_message(problem, activation.header, readings)
+        )
+        if not np.isnan(truth).all():
+            self._truth.publish(messages.truth_message(activation.header, truth))

@@ -1,0 +1,51 @@
+"""Between a node's clock, in nanoseconds, and a model's times, in seconds."""
+
+import math
+
+from ..model.horizon import Horizon
+from ..model.sizes import MAX_TIME
+
+_JUMP = 500_000_000  # ns. A smaller step back, as NTP makes, is simply waited out.
+_FOR_EVER = 1e10  # s
+_HEAD_START = 200_000_000  # ns, for a model without a stamp
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+class JumpWatch:
+    def __init__(self) -> None:
+        self._latest = 0
+
+    def jumped_back(self, now: int) -> bool:
+        jumped = now < self._latest - _JUMP
+        self._latest = now if jumped else max(now, self._latest)
+        return jumped
+
+
+class ModelClock:
+    """Times count from ``origin``, the stamp of the model."""
+
+    def __init__(self, horizon: Horizon, stamp: int, now: int) -> None:
+        self._period = nanoseconds(horizon.period) or 1
+        self._first = nanoseconds(horizon.time(0))
+        self.origin = stamp
+        if stamp == 0 and now > nanoseconds(MAX_TIME):  # 1970 is meant only in simulated time
+            self._start_after(now)
+
+    def _start_after(self, now: int) -> None:
+        # By whole periods, so that nodes that do this at different moments agree on the times.
+        periods = math.ceil((now + _HEAD_START - self._first - self.origin) / self._period)
+        self.origin += periods * self._period
+
+    def rewind(self, now: int) -> None:
+        """After a jump back to before the model's start, start now instead of waiting for it."""
+        if self.stamp(0.0) + self._first > now + _HEAD_START + self._period:
+            self._start_after(now)
+
+    def time(self, stamp: int) -> float:
+        return (stamp - self.origin) / 1e9
+
+    def stamp(self, time: float) -> int:
+        return self.origin + nanoseconds(min(max(time, -_FOR_EVER), _FOR_EVER))

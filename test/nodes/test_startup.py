@@ -1,0 +1,126 @@
+"""Starting in any order, dying and coming back, and ending on signals."""
+
+import signal
+
+import psutil
+import pytest
+from std_msgs.msg import Bool
+
+from batchsched_ros.msg import Schedule, SensorAvailability, StateEstimate, SystemModel
+from batchsched_ros.nodes import qos
+from support import problems, scenarios
+from support.files import FIELD
+from support.ros import DEADLINE, Process, stamp_of
+
+ORDER = ("model_publisher", "scheduler", "simulator", "tracker")
+
+
+def is_up(probe, node):
+    names = [name for name, _ in probe.node.get_service_names_and_types()]
+    return f"{probe.namespace}/{node}/set_parameters" in names
+
+
+@pytest.mark.parametrize("order", [ORDER, ORDER[::-1]], ids=["model first", "model last"])
+def test_any_order(probe, order):
+    for node in order:
+        probe.start(node, **({"model_file": FIELD} if node == "model_publisher" else {}))
+        probe.wait(lambda node=node: is_up(probe, node), node)
+    estimates = probe.listen(StateEstimate, "state_estimate")
+    truths = probe.listen(StateEstimate, "truth")
+    errors = scenarios.position_errors
+    probe.wait(
+        lambda: len(errors(estimates, truths)) > 20 and errors(estimates, truths)[-5:].max() < 1,
+        "a track",
+    )
+
+
+def test_a_killed_scheduler_resumes_on_the_same_times_and_availability(probe):
+    first = probe.start("scheduler")
+    model = probe.send_model(problems.ranked())
+    probe.send_availability(best=False)
+    probe.wait_for_active(["good"])
+    probe.processes.remove(first)
+    first.popen.kill()
+    first.popen.wait()
+    last = probe.activations[-1].step
+    probe.start("scheduler")
+    for activation in probe.next_activations(8)[3:]:
+        assert activation.step > last and activation.active == ["good"]
+        assert stamp_of(activation) == stamp_of(model) + activation.step * 100_000_000
+
+
+def test_a_late_subscriber_gets_the_latched_state(probe):
+    probe.start("scheduler", certify=True)
+    probe.send_model(problems.ranked(period=100), delay=0)
+    probe.set_parameter("lead_time", 99.9)
+    probe.wait_for_active(["best"])
+    schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
+    enables = [
+        probe.listen(Bool, f"sensors/{name}/enable", qos.LATCHED) for name in ("best", "good")
+    ]
+    probe.wait(lambda: schedules and all(enables), "latched messages")
+    assert [heard[-1].data for heard in enables] == [True, False]
+    assert [step.active for step in schedules[-1].steps] == [["best"]] * 5
+    assert schedules[-1].certified_ratio == pytest.approx(1.0, abs=0.02)
+
+
+def test_best_effort_availability_and_a_volatile_model(probe):
+    probe.start("scheduler")
+    models = probe.publisher(SystemModel, "system_model", qos.RELIABLE)
+    probe.publisher(SensorAvailability, "sensor_availability", qos.BEST_EFFORT)
+    model = probe.send_model(problems.ranked())
+    probe.wait_for_active(["best"], meanwhile=lambda: models.publish(model))
+    probe.wait_for_active(["good"], meanwhile=lambda: probe.send_availability(best=False))
+    steps = [a.step for a in probe.next_activations(5, meanwhile=lambda: models.publish(model))]
+    assert steps == sorted(set(steps)), "a repeated model must not restart the count"
+
+
+def test_a_best_effort_model_is_diagnosed_by_name(probe):
+    probe.start("scheduler")
+    probe.send_model(problems.ranked(), profile=qos.BEST_EFFORT)
+    probe.wait_for_status(f"{probe.namespace}/probe publishes system_model with best-effort")
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT] * 2],
+    ids=["INT", "TERM", "INT INT"],
+)
+def test_signals_end_every_node_cleanly(probe, signals, tmp_path):
+    model, recording = scenarios.replay_files(tmp_path)
+    for node in ("scheduler", "tracker", "simulator", "visualizer"):
+        probe.start(node, method="exact")
+    probe.start("model_publisher", model_file=model)
+    probe.start("player", model_file=model, recording_file=recording, exit_when_done=False)
+    probe.next_activations(2)
+    for process in probe.processes:
+        for number in signals:
+            process.popen.send_signal(number)
+    assert [process.popen.wait(DEADLINE) for process in probe.processes] == [0] * 6
+
+
+def test_interrupts_while_starting_and_stopping(probe):
+    process = probe.start("scheduler")
+    libraries = psutil.Process(process.popen.pid).memory_maps
+    probe.wait(lambda: any("numpy" in library.path for library in libraries()), "the imports")
+    probe.wait(
+        lambda: process.popen.poll() is not None,
+        "the end",
+        lambda: process.popen.send_signal(signal.SIGINT),
+    )
+    assert process.popen.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("node", "parameters", "cause"),
+    [
+        ("scheduler", {"method": "gready"}, "did you mean 'greedy'"),
+        ("scheduler", {"lead_time": -1.0}, "lead_time"),
+        ("model_publisher", {"model_file": "absent.yaml"}, "absent.yaml: cannot read it"),
+        ("player", {}, "model_file"),
+    ],
+)
+def test_a_bad_start_exits_2_with_the_cause(probe, node, parameters, cause):
+    process = Process(node, probe.namespace, **parameters)
+    assert process.popen.wait(DEADLINE) == 2
+    assert cause in process.output and "Traceback" not in process.output

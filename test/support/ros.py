@@ -1,0 +1,225 @@
+"""Real nodes as processes, and a probe that talks to them over DDS on this machine."""
+
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+
+from batchsched_ros import build_problem
+from batchsched_ros.msg import SensorActivation, SensorAvailability, SystemModel
+from batchsched_ros.nodes import messages, qos
+from batchsched_ros.nodes.model_message import to_message
+
+DEADLINE = 40.0  # s; only a failing test waits this long
+_numbers = itertools.count()
+
+
+def isolate():
+    """A private domain, discovered on localhost only, for this process and its children."""
+    os.environ["ROS_DOMAIN_ID"] = os.environ.setdefault(
+        "BATCHSCHED_TEST_DOMAIN", str(20 + os.getpid() % 40)
+    )
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def new_namespace():
+    return f"/test_{os.getpid()}_{next(_numbers)}"
+
+
+def stamp_of(message):
+    return messages.from_time(message.header.stamp)
+
+
+class Process:
+    """One node. Its /clock is remapped into its namespace, so that tests cannot share one."""
+
+    def __init__(self, node, namespace, prefix=(), **parameters):
+        self.name = node
+        arguments = [*prefix, sys.executable, "-m", f"batchsched_ros.nodes.{node}", "--ros-args"]
+        arguments += ["-r", f"__ns:={namespace}", "-r", f"/clock:={namespace}/clock"]
+        for name, value in parameters.items():
+            arguments += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name, "output")
+        with self._log.open("w") as log:
+            environment = os.environ | {"ROS_LOG_DIR": self._folder.name}
+            self.popen = subprocess.Popen(
+                arguments, stdout=log, stderr=log, env=environment, cwd=self._folder.name
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    def stop(self):
+        self.popen.send_signal(signal.SIGCONT)
+        self.popen.terminate()
+        try:
+            return self.popen.wait(DEADLINE)
+        finally:
+            self.popen.kill()
+
+
+class Probe:
+    """Records what it subscribes to. All waiting is for a condition, with a deadline."""
+
+    def __init__(self, namespace=None):
+        self.namespace = namespace or new_namespace()
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context)
+        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._executor.add_node(self.node)
+        self._publishers, self.processes = {}, []
+        self.sim_time = None  # ns
+        self.arrivals = defaultdict(list)  # by topic, on the probe's clock
+        self.activations = self.listen(SensorActivation, "sensor_activation")
+        self._diagnostics = self.listen(DiagnosticArray, "/diagnostics")
+
+    def close(self):
+        """Ends the processes, and checks that each exits with 0 and without a traceback."""
+        for process in self.processes:
+            process.popen.terminate()
+        ended = [(process.name, process.stop(), process.output) for process in self.processes]
+        self._executor.shutdown()
+        self.node.destroy_node()
+        rclpy.shutdown(context=self.context)
+        for name, code, output in ended:
+            assert code == 0 and "Traceback" not in output, f"{name} exited with {code}:\n{output}"
+
+    def start(self, node, **parameters):
+        self.processes.append(Process(node, self.namespace, **parameters))
+        return self.processes[-1]
+
+    def now(self):
+        return time.time_ns() if self.sim_time is None else self.sim_time
+
+    def listen(self, kind, topic, profile=qos.RELIABLE):
+        heard = []
+
+        def keep(message):
+            heard.append(message)
+            self.arrivals[topic].append(self.now())
+
+        self.node.create_subscription(kind, topic, keep, profile)
+        return heard
+
+    def publisher(self, kind, topic, profile=qos.LATCHED_EVENTS):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(kind, topic, profile)
+        return self._publishers[topic]
+
+    def spin(self, seconds=0.02):
+        self._executor.spin_once(timeout_sec=seconds)
+
+    def wait(self, condition, what, meanwhile=None, deadline=DEADLINE):
+        """``meanwhile`` is called at 20 Hz until the condition holds."""
+        end, again = time.monotonic() + deadline, 0.0
+        while not (result := condition()):
+            logs = (f"--- {process.name}\n{process.output}" for process in self.processes)
+            assert time.monotonic() < end, (
+                f"timed out waiting for {what}; {self.status()}\n" + "".join(logs)
+            )
+            if meanwhile and time.monotonic() >= again:
+                meanwhile()
+                again = time.monotonic() + 0.05
+            self.spin()
+        return result
+
+    def next_activations(self, count, meanwhile=None):
+        """The next ``count`` that were decided from now on, given a lead time of up to 0.3 s."""
+        first, settled = len(self.activations), self.now() + 500_000_000
+
+        def fresh():
+            found = [a for a in self.activations[first:] if stamp_of(a) > settled]
+            return found[:count] if len(found) >= count else None
+
+        return self.wait(fresh, f"{count} activations", meanwhile)
+
+    def wait_for_active(self, names, meanwhile=None):
+        first = len(self.activations)
+        self.wait(
+            lambda: any(a.active == names for a in self.activations[first:]),
+            f"{names} on",
+            meanwhile,
+        )
+
+    def send_model(self, model, delay=0.5, profile=qos.LATCHED):
+        message = to_message(build_problem(model), messages.header(self.now() + round(delay * 1e9)))
+        self.publisher(SystemModel, "system_model", profile).publish(message)
+        return message
+
+    def send_availability(self, **flags):
+        message = SensorAvailability(
+            header=messages.header(self.now()), names=list(flags), available=list(flags.values())
+        )
+        self.publisher(SensorAvailability, "sensor_availability").publish(message)
+
+    def set_clock(self, seconds):
+        self.sim_time = round(seconds * 1e9)
+        self.tick(0)
+
+    def tick(self, seconds=0.05):
+        self.sim_time += round(seconds * 1e9)
+        self.publisher(Clock, "clock", qos.RELIABLE).publish(
+            Clock(clock=messages.to_time(self.sim_time))
+        )
+
+    def statuses(self):
+        name = f"{self.namespace}/scheduler"
+        return [s for array in self._diagnostics for s in array.status if s.hardware_id == name]
+
+    def status(self):
+        return self.statuses()[-1] if self.statuses() else None
+
+    def wait_for_status(self, text, meanwhile=None):
+        first = len(self.statuses())
+
+        def found():
+            return next((s for s in self.statuses()[first:] if text in s.message), None)
+
+        return self.wait(found, f"a status with {text!r}", meanwhile)
+
+    def status_value(self, key):
+        """From the next report."""
+        return next(pair.value for pair in self.wait_for_status("").values if pair.key == key)
+
+    def call(self, kind, service, request):
+        """Asks again if no answer comes: a server drops one to a client it has not yet matched."""
+        client = self.node.create_client(kind, service)
+        self.wait(client.service_is_ready, service)
+        futures, again = [], 0.0
+
+        def ask():
+            nonlocal again
+            if time.monotonic() >= again:
+                futures.append(client.call_async(request))
+                again = time.monotonic() + 8.0
+
+        answer = self.wait(
+            lambda: next((f.result() for f in futures if f.done()), None), service, ask
+        )
+        self.node.destroy_client(client)
+        return answer
+
+    def set_parameter(self, name, value, node="scheduler"):
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
+        return self.call(SetParameters, f"{node}/set_parameters", request).results[0]

@@ -1,0 +1,110 @@
+"""What running nodes must do, however they were started. Shared by both kinds of node test."""
+
+from pathlib import Path
+
+import numpy as np
+
+from batchsched_ros import load_problem, load_recording, replay
+from batchsched_ros.msg import SensorMeasurements, StateEstimate
+
+from . import problems
+from .files import write_model, write_recording
+from .ros import stamp_of
+
+LEAD_TIME = 0.3  # long, so that a loaded machine still gets activations out ahead
+REPLAY_ROWS = 30
+
+
+def one_activation_per_time(probe):
+    probe.wait_for_status("waiting for a model")
+    model = probe.send_model(problems.ranked())
+    probe.next_activations(20)
+    first = probe.activations[0].step
+    assert [a.step for a in probe.activations] == list(range(first, first + len(probe.activations)))
+    for activation, arrival in zip(
+        probe.activations, probe.arrivals["sensor_activation"], strict=True
+    ):
+        assert stamp_of(activation) == stamp_of(model) + activation.step * 100_000_000
+        assert 0 < stamp_of(activation) - arrival <= LEAD_TIME * 1e9 + 1e6
+
+
+def the_budget_holds(probe):
+    budgets = [2, 0, 1, 3, 1]
+    probe.send_model(problems.ranked(budget=budgets))
+    for activation in probe.next_activations(15):
+        assert activation.active == ["best", "good", "poor"][: budgets[activation.step % 5]]
+
+
+def an_unavailable_sensor_is_left_out(probe):
+    probe.send_model(problems.ranked())
+    probe.wait_for_active(["best"])
+    probe.send_availability(best=False)
+    probe.wait_for_active(["good"])
+    assert all(a.active == ["good"] for a in probe.next_activations(10))
+    probe.send_availability(best=True)
+    probe.wait_for_active(["best"])
+
+
+def a_new_model_takes_effect(probe):
+    probe.send_model(problems.ranked())
+    probe.wait_for_active(["best"])
+    model = probe.send_model(problems.ranked(("one", "two", "three"), budget=2, period=0.2))
+    probe.wait_for_active(["one", "two"])
+    for activation in probe.next_activations(4):
+        assert activation.active == ["one", "two"]
+        assert stamp_of(activation) == stamp_of(model) + activation.step * 200_000_000
+    assert (np.diff([stamp_of(a) for a in probe.activations]) > 0).all()
+
+
+def position_errors(estimates, truths):
+    true = {stamp_of(truth): truth.mean[:2] for truth in truths}
+    pairs = [(e.mean[:2], true[stamp_of(e)]) for e in estimates if stamp_of(e) in true]
+    return np.array([np.linalg.norm(np.subtract(*pair)) for pair in pairs])
+
+
+def the_target_is_tracked(probe):
+    """In the shipped tracking field, where the prior alone is off by metres."""
+    estimates, truths = (
+        probe.listen(StateEstimate, "state_estimate"),
+        probe.listen(StateEstimate, "truth"),
+    )
+    measured = probe.listen(SensorMeasurements, "measurements")
+    probe.wait(lambda: len(position_errors(estimates, truths)) >= 50, "50 estimates")
+    assert np.sqrt(np.mean(position_errors(estimates, truths)[15:] ** 2)) < 0.6
+    active = {stamp_of(activation): activation.active for activation in probe.activations}
+    matched = [m for m in measured if stamp_of(m) in active and m.measurements]
+    assert len(matched) > 30
+    for message in matched:
+        assert {each.name for each in message.measurements} <= set(active[stamp_of(message)])
+
+
+def replay_files(folder):
+    model = problems.anchors(horizon={"steps": 8, "period": 0.2})
+    recording = write_recording(Path(folder, "run.csv"), model, REPLAY_ROWS, gaps=0.2)
+    return write_model(Path(folder, "model.json"), model), recording
+
+
+def the_recording_is_tracked(probe, model, recording):
+    estimates, truths = (
+        probe.listen(StateEstimate, "state_estimate"),
+        probe.listen(StateEstimate, "truth"),
+    )
+    problem = load_problem(model)
+    rows = load_recording(recording, problem)
+
+    def is_over():
+        last = [stamp_of(a) for a in probe.activations if a.step == REPLAY_ROWS - 1]
+        return last and all(
+            heard and stamp_of(heard[-1]) == last[0] for heard in (estimates, truths)
+        )
+
+    probe.wait(is_over, "the last row")
+    errors, offline = position_errors(estimates, truths), replay(problem, rows).rmse
+    assert len(errors) >= REPLAY_ROWS / 2
+    assert np.sqrt(np.mean(errors**2)) < 1.5 * np.hypot(offline["x"], offline["y"])
+    present = [
+        {problem.sensor_names[i] for i in np.flatnonzero(rows.present(a.step))}
+        for a in probe.activations
+    ]
+    foreseen = [set(a.active) <= names for a, names in zip(probe.activations, present, strict=True)]
+    assert np.mean(foreseen) >= 0.9  # a stall may let one row's availability come too late
