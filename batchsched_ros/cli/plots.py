@@ -133,7 +133,7 @@ def draw_track(axes: Any, run: Run) -> None:
             angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
             axes.add_patch(
                 Ellipse(
-                    estimates[:, k],
+                    tuple(estimates[:, k]),
                     width,
                     height,
                     angle=angle,
@@ -157,7 +157,7 @@ def _draw_sensors(axes: Any, problem: Problem) -> None:
         model = sensor.model
         if not isinstance(model, Placed):
             continue
-        place = model.position[:2]
+        place = (float(model.position[0]), float(model.position[1]))
         axes.plot(*place, marker="^" if sensor.kind == "range" else "s", color=_RED)
         axes.annotate(_text(sensor.name), place, (4, 4), textcoords="offset points", fontsize=8)
         if model.field_of_view and model.max_range:

@@ -12,7 +12,8 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 img { max-width: 100% } h2 { margin-top: 2rem }
-.answer { background: #e8f3fa; border-left: 4px solid #0072b2; padding: .8rem 1rem; font-size: 1.15rem }
+.answer { background: #e8f3fa; border-left: 4px solid #0072b2; padding: .8rem 1rem;
+          font-size: 1.15rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .15rem .6rem; border-bottom: 1px solid #ddd; text-align: right }

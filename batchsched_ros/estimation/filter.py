@@ -21,7 +21,7 @@ class Surprises(NamedTuple):
     residual: Array  # (m, d)
     streak: Indices  # (m,), surprising residuals in a row that were alike
     began: Array  # (m,), when that streak began
-    agreed: Array  # (m,), when the sensor last agreed with the track; -inf if it now disagrees
+    heard: Array  # (m,), when the sensor was last read
 
 
 class FilterState(NamedTuple):
@@ -51,11 +51,11 @@ def filtered(problem: Problem, state: FilterState, time: float, readings: Readin
     weights = np.ones(len(readings))
     if robust:
         surprises = _noted(surprises, time, seen, _distances(seen, belief, weights))
-        shift = _shift_if_lost(problem, time, belief, seen, surprises)
-        if shift is not None:
-            belief = Belief(belief.mean, triangle(np.vstack((belief.root.T, shift))).T)
+        doubt = _doubt_if_lost(problem, time, belief, seen, surprises)
+        if doubt is not None:
+            belief = Belief(belief.mean, triangle(np.vstack((belief.root.T, doubt))).T)
             innocent = surprises.streak == 0
-            noise = Evidence(noise.count * innocent, noise.total * innocent)
+            noise = Evidence(noise.samples * innocent, noise.total * innocent)
         weights = 1 / variance_ratios(noise)[seen.sensors]
         # An outlier's whole predicted variance is widened, by putting all the excess on its noise.
         kept = outlier_weights(_distances(seen, belief, weights), robust.threshold)
@@ -79,29 +79,38 @@ def _distances(seen: Comparison, belief: Belief, weights: Array) -> Array:
 
 
 def _noted(before: Surprises, time: float, seen: Comparison, distances: Array) -> Surprises:
-    residual, streak, began, agreed = (part.copy() for part in before)
+    residual, streak, began, heard = (part.copy() for part in before)
     sensors, surprised = seen.sensors, distances > _SURPRISE
     change = np.linalg.norm(seen.residuals - residual[sensors], axis=1)
     alike = change < 0.5 * np.linalg.norm(seen.residuals, axis=1)
     streak[sensors] = surprised * (1 + alike * streak[sensors])
     began[sensors[streak[sensors] == 1]] = time
-    agreed[sensors] = np.where(surprised, -np.inf, time)
+    heard[sensors] = time
     residual[sensors] = seen.residuals
-    return Surprises(residual, streak, began, agreed)  # type: ignore[arg-type]
+    return Surprises(residual, streak, began, heard)  # type: ignore[arg-type]
 
 
-def _shift_if_lost(
+def _doubt_if_lost(
     problem: Problem, time: float, belief: Belief, seen: Comparison, surprises: Surprises
 ) -> Array | None:
-    """The jump of the state that a sensor insists on, unless another sensor has ruled it out."""
+    """Rows of covariance to add if a sensor insists that the state has jumped, and may be right.
+
+    It is overruled by any sensor that would have seen that jump and still agrees with the track,
+    unless others disagree too and are no fewer than such witnesses.
+    """
     root = belief.root.copy()
     root[problem.dynamics.size :] = 0.0
     for at in np.flatnonzero(surprises.streak[seen.sensors] >= _STREAK):
-        shift = root @ np.linalg.lstsq(seen.rows[at] @ root, seen.residuals[at], rcond=None)[0]
+        whitened = np.linalg.lstsq(seen.rows[at] @ root, seen.residuals[at], rcond=None)[0]
+        jump = root @ whitened
         step = np.array([problem.horizon.nearest(time)])
         rows = problem.bank.observe(step, belief.mean[None]).rows[0]
-        witnesses = rows[surprises.agreed > surprises.began[seen.sensors[at]]]
-        spread = 1 + ((witnesses @ belief.root) ** 2).sum(axis=2)
-        if not ((witnesses @ shift) ** 2 > spread).any():
-            return shift
+        would_see = ((rows @ jump) ** 2 > 1 + ((rows @ belief.root) ** 2).sum(axis=2)).any(axis=1)
+        recent = surprises.heard > surprises.began[seen.sensors[at]]
+        witnesses = np.count_nonzero(recent & would_see & (surprises.streak == 0))
+        dissenters = np.count_nonzero(recent & (surprises.streak > 1))
+        if witnesses == 0 or dissenters >= max(witnesses, 2):
+            # The state may as well have jumped in the directions that this sensor cannot see.
+            sigma = np.linalg.norm(root, axis=1) * np.linalg.norm(whitened)
+            return np.vstack((jump, np.diag(np.minimum(sigma, np.linalg.norm(jump)))))
     return None

@@ -15,7 +15,7 @@ _LEAST_TRUST = 1e-6
 class Evidence(NamedTuple):
     """Per sensor, a fading count of samples and their sum."""
 
-    count: Array
+    samples: Array
     total: Array
 
     @staticmethod
@@ -24,21 +24,21 @@ class Evidence(NamedTuple):
 
     def faded(self, seconds: float, memory: float) -> "Evidence":
         kept = math.exp(-max(seconds, 0.0) / memory)
-        return Evidence(self.count * kept, self.total * kept)
+        return Evidence(self.samples * kept, self.total * kept)
 
-    def plus(self, sensors: Indices | int, samples: Array | float) -> "Evidence":
-        count, total = self.count.copy(), self.total.copy()
+    def plus(self, sensors: Indices | int, values: Array | float) -> "Evidence":
+        count, total = self.samples.copy(), self.total.copy()
         count[sensors] += 1
-        total[sensors] += samples
+        total[sensors] += values
         return Evidence(count, total)
 
     def mean(self, modelled: float) -> Array:
-        return (self.total + _PRIOR_READINGS * modelled) / (self.count + _PRIOR_READINGS)
+        return (self.total + _PRIOR_READINGS * modelled) / (self.samples + _PRIOR_READINGS)
 
 
 def variance_ratios(noise: Evidence) -> Array:
     """Observed over modelled variance, less the excess that chance explains; at least 1."""
-    chance = np.sqrt(2 / (noise.count + _PRIOR_READINGS))
+    chance = np.sqrt(2 / (noise.samples + _PRIOR_READINGS))
     return np.clip(noise.mean(1.0) - chance, 1.0, 1 / _LEAST_TRUST)
 
 

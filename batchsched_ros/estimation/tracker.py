@@ -63,7 +63,7 @@ class Tracker:
         return True
 
     def _holds(self, time: float, sensors: Iterable[int], reach: float = MIN_GAP / 2) -> bool:
-        """Whether there is a frame within ``reach`` of ``time`` with readings of all ``sensors``."""
+        """Whether a frame within ``reach`` of ``time`` has readings of all ``sensors``."""
         for frame in reversed(self._frames):
             if frame.after.time < time - reach:
                 break

@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
 
 
 def read_bag(path: Path, problem: Problem, topics: Mapping[str, str]) -> Recording:
-    """``topics`` maps Range topics to sensors; one that has a sensor's name in it needs no entry."""
+    """``topics`` maps Range topics to sensors; one that holds a sensor's name needs no entry."""
     reader = _Reader(problem, topics)
     for topic, kind, stamp, message in _messages(path, reader):
         reader.take(topic, kind, stamp, message)

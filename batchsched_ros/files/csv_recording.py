@@ -30,7 +30,8 @@ def read_csv(path: FilePath, problem: Problem) -> Recording:
     count, size, _ = problem.bank.shape
     most = min(MAX_TIMES, MAX_WINDOW_NUMBERS // (count * size))
     numbers = _Numbers(delimiter)
-    lines, stamps, rows = [], [], []
+    lines, stamps = [], []
+    rows: list[np.ndarray] = []
     for line, cells in _rows(text, delimiter, header_line):
         if len(rows) == most:
             raise InputError(f"line {line}: too many rows; the limit is {most}")
@@ -116,7 +117,7 @@ class _Numbers:
         plain = cell.replace(",", ".").replace("−", "-")
         if not fields.NUMBER.fullmatch(plain):
             raise InputError(
-                f"line {line}, column {column!r}: expected a number or an empty cell, got {shown(cell)}"
+                f"line {line}, column {column!r}: expected a number or nothing, got {shown(cell)}"
             )
         if "." in plain:
             mark = "," if "," in cell else "."
@@ -142,7 +143,8 @@ def _times(stamps: list[str], lines: list[int]) -> np.ndarray:
     times = np.array(stamps, dtype=float)
     if abs(times[0]) > 1e11:
         raise InputError(
-            f"line {lines[0]}: the time {stamps[0][:30]} is too large for seconds; convert it from ms, µs or ns"
+            f"line {lines[0]}: the time {stamps[0][:30]} is too large for seconds; "
+            f"convert it from ms, µs or ns"
         )
     if (
         abs(times[0]) > MAX_TIME
@@ -151,7 +153,8 @@ def _times(stamps: list[str], lines: list[int]) -> np.ndarray:
         times = np.array([float(time - exact[0]) for time in exact])
     for row in np.flatnonzero(np.diff(times) < MIN_GAP / 2)[:1] + 1:
         raise InputError(
-            f"line {lines[row]}: the time must increase, but {stamps[row][:30]} follows {stamps[row - 1][:30]}"
+            f"line {lines[row]}: the time must increase, "
+            f"but {stamps[row][:30]} follows {stamps[row - 1][:30]}"
         )
     if times[-1] > MAX_TIME:
         raise InputError(f"line {lines[-1]}: the time passes the limit of {MAX_TIME:g} s")
@@ -201,7 +204,7 @@ class _Columns:
             raise InputError(f"line {self._line}: duplicate column {name!r}")
         if found and found[0] in self._taken:
             raise InputError(
-                f"line {self._line}: the column {self._header[found[0]]!r} fits two names of the model"
+                f"line {self._line}: the column {self._header[found[0]]!r} fits two names"
             )
         self.used += found
         self._taken.update(found)

@@ -6,6 +6,7 @@ straight to LAPACK, because at these sizes numpy's wrappers cost more than the a
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from scipy.linalg.lapack import dgeqrf
 
 from .sizes import MAX_MAGNITUDE
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of floats
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
@@ -60,7 +61,7 @@ def triangle(tall: Array) -> Array:
         size = tall.shape[1]
         return dgeqrf(tall)[0][:size] * _upper_ones(size)
     if _STACKED_QR:
-        return np.linalg.qr(tall, mode="r")
+        return np.asarray(np.linalg.qr(tall, mode="r"))
     return np.array([triangle(matrix) for matrix in tall])
 
 
@@ -77,8 +78,11 @@ def saturated(matrices: Array, limit: float = MAX_MAGNITUDE) -> Array:
     """Cut singular values down to ``limit``, leaving the other directions as they are."""
     if np.vdot(matrices, matrices) <= limit * limit:
         return matrices
-    left, values, right = np.linalg.svd(matrices, full_matrices=False)
-    return (left * np.minimum(values, limit)[..., None, :]) @ right
+    # Applied from the right, so that rounding in a vast row cannot spill into a small one.
+    right = np.linalg.svd(matrices, full_matrices=False)[2]
+    turned = matrices @ transposed(right)
+    lengths = np.linalg.norm(turned, axis=-2, keepdims=True)
+    return (turned * (limit / np.maximum(lengths, limit))) @ right
 
 
 def correlation_spectrum(covariance: Array) -> tuple[Array, Array, Array]:

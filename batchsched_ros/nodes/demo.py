@@ -68,7 +68,8 @@ class Watch:
         activation = parts["sensor_activation"]
         size = np.linalg.norm(error[self._scored])
         print(
-            f"{activation.step:5} {self.elapsed:7.2f} {size:8.3f} {sigma:8.3f}  {', '.join(activation.active)}",
+            f"{activation.step:5} {self.elapsed:7.2f} {size:8.3f} {sigma:8.3f}  "
+            f"{', '.join(activation.active)}",
             flush=True,
         )
 
@@ -161,9 +162,11 @@ def _run(arguments: argparse.Namespace) -> int:
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    namespace, stop, processes = f"/demo_{os.getpid()}", StopRequest(), {}
+    namespace, stop = f"/demo_{os.getpid()}", StopRequest()
+    processes: dict[str, subprocess.Popen[bytes]] = {}
     print(
-        f"Starting {', '.join(nodes)} on localhost, in {namespace} of ROS domain {os.environ['ROS_DOMAIN_ID']}",
+        f"Starting {', '.join(nodes)} on localhost, "
+        f"in {namespace} of ROS domain {os.environ['ROS_DOMAIN_ID']}",
         flush=True,
     )
 

@@ -104,7 +104,7 @@ class Drivers:
             self._tell(sensor, state)
 
     def set_sensors(self, names: Sequence[str]) -> None:
-        """Sensors that leave the model are switched off; their topics stay until the next change."""
+        """Sensors that leave the model are switched off. Their topics last one more change."""
         if names == self._names:
             return
         self.switch({name for name in names if self._states.get(name)}, only_known=True)

@@ -15,7 +15,7 @@ MODEL_FILE = Parameter(
 
 
 class ModelPublisherNode(PlainNode):
-    """Publishes as soon as the clock runs, and again if it jumps back to before the model's start."""
+    """Publishes once the clock runs, and again if it jumps back to before the model's start."""
 
     def __init__(self) -> None:
         super().__init__("model_publisher")

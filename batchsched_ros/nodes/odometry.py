@@ -72,7 +72,7 @@ def read_odometry(problem: Problem, message: Any) -> Estimate:
     covariance = np.zeros((12, 12))
     covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
     covariance[6:, 6:] = np.reshape(message.twist.covariance, (6, 6))
-    # Fields that are not states often hold placeholders, which must not be rotated into those that are.
+    # The other fields often hold placeholders, which must not be rotated into the states.
     used = np.isin(np.arange(12), at)
     covariance = with_unknowns_capped(np.where(used & used[:, None], covariance, 0.0))
     for field in at:

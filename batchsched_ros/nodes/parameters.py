@@ -44,7 +44,7 @@ class Parameter:
         return described
 
     def checked(self, value: Any) -> Any:
-        """The value in the parameter's own type. A list holds text, and one entry needs no list."""
+        """The value in the parameter's type. A list holds text, and one entry needs no list."""
         if self.default == ():
             entries = (
                 [] if value is None else [value] if isinstance(value, str | int | float) else value
@@ -62,7 +62,7 @@ class Parameter:
 
 
 class Parameters:
-    """``apply`` gets all the values whenever some change, and refuses them by raising InputError."""
+    """``apply`` gets all the values whenever some change, and may refuse them with InputError."""
 
     def __init__(
         self,

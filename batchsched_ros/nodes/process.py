@@ -41,6 +41,7 @@ def run(name: str, class_name: str) -> int:
     sys.setswitchinterval(0.0005)  # how long the planner may keep a due activation waiting
     try:
         import rclpy
+        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         print(f"{name}: ROS 2 is not installed or not sourced: {error}", file=sys.stderr)
@@ -52,8 +53,9 @@ def run(name: str, class_name: str) -> int:
         print(f"{name}: bad ROS arguments: {error}", file=sys.stderr)
         return 2
     try:
-        node = node_class()
-        _spin(node, stop)
+        node, executor = node_class(), SingleThreadedExecutor()
+        executor.add_node(node)
+        _spin(node, executor, stop)
         stop.ignore_more()
         node.close()
         node.destroy_node()
@@ -66,11 +68,7 @@ def run(name: str, class_name: str) -> int:
     return 0
 
 
-def _spin(node: Any, stop: StopRequest) -> None:
-    from rclpy.executors import SingleThreadedExecutor
-
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+def _spin(node: Any, executor: Any, stop: StopRequest) -> None:
     while not (stop.made or node.done):
         try:
             executor.spin_once(timeout_sec=0.1)  # Python sees a signal only between waits

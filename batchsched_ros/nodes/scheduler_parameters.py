@@ -29,7 +29,8 @@ DECLARED = (
     Parameter(
         "availability_timeout",
         0.0,
-        "Seconds of silence on sensor_availability after which a sensor once named there is unavailable; 0 never.",
+        "Seconds of silence on sensor_availability after which a sensor once named "
+        "there is unavailable; 0 never.",
         (0, MAX_TIME),
     ),
     Parameter(

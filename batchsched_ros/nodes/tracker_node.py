@@ -78,7 +78,7 @@ class TrackerNode(ModelFollower):
                 self._publish_estimate(problem, clock)
 
     def _is_repeat(self, message: Any, now: int) -> bool:
-        """A message comes once per subscription, and without a stamp only its content shows that."""
+        """A message comes once per subscription; without a stamp, only its content tells."""
         recent = [entry for entry in self._unstamped if 0 <= now - entry[1] < 50_000_000]
         same = next((entry for entry in recent if entry[0] == message), None)
         others = [entry for entry in recent if entry is not same]

@@ -16,7 +16,7 @@ class Estimate(NamedTuple):
 
 
 def with_unknowns_capped(covariance: Array) -> Array:
-    """A vast or infinite variance means "unknown": as large as we keep, and correlated with nothing."""
+    """A vast or infinite variance means "unknown": at our ceiling, and uncorrelated."""
     unknown = covariance.diagonal() > MAX_SIGMA**2
     capped = np.where(unknown | unknown[:, None], 0.0, covariance)
     capped[unknown, unknown] = MAX_SIGMA**2

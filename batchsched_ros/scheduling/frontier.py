@@ -83,7 +83,7 @@ class Search:
 
     def worth_closing(self, addable: Mask) -> Mask:
         """A reading never hurts, so a step with room left matters only if it can save for later."""
-        return ~addable.any(axis=1) | self.rules.limits.coupled
+        return (addable.sum(axis=1) == 0) | self.rules.limits.coupled
 
     def close(self, prefixes: Prefixes, partials: Partials) -> Prefixes:
         """Settle step k and go on to the next."""

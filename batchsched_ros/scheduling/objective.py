@@ -67,7 +67,7 @@ class Objective(ABC):
         """The stack of every step's future under ``reading`` (K, m)."""
 
     def empty_futures(self, window: Window) -> list[Future | None]:
-        """Every step's future with no later readings; None where the objective has no use for it."""
+        """Every step's future with no later readings; None if the objective has no use for it."""
         return [None] * len(window)
 
     @abstractmethod

@@ -40,7 +40,7 @@ def fit(
     """
     from scipy.optimize import minimize  # slow to import
 
-    present = ~np.isnan(recording.values).any(axis=2)
+    present = np.isnan(recording.values).sum(axis=2) == 0
     if present.sum() < LEAST_READINGS:
         fields.refuse(
             "", f"{present.sum()} readings are too few to fit; {LEAST_READINGS} are needed"
@@ -140,7 +140,7 @@ class _Space:
         model = describe(self._problem)
         process, noise, bias, time_constant = (part[0] for part in best)
         dynamics = model["dynamics"]
-        Q = sum(factor**2 * part for factor, part in zip(process, self.parts, strict=True))
+        Q = np.tensordot(process**2, np.array(self.parts), 1)
         if "Q" in dynamics:
             dynamics["Q"] = _rounded(Q) if len(self.parts) > 1 or Q.shape[1] == 1 else Q
         else:

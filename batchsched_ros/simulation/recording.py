@@ -28,7 +28,7 @@ class Recording:
 
     def readings(self, problem: Problem, row: int, asked: Mask) -> Readings:
         sensors = np.flatnonzero(asked & self.present(row)).tolist()
-        return {i: self.values[row, i, : problem.sensors[i].size] for i in sensors}
+        return {i: self.values[row, i, : problem.sensors[i].size].copy() for i in sensors}
 
     def head(self, rows: int) -> "Recording":
         inputs = None if self.inputs is None else self.inputs[:rows]

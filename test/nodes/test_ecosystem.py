@@ -116,14 +116,14 @@ def test_parameters_are_described_lenient_and_changeable(probe):
     for name, value, reason in [
         ("method", "magic", "expected one of greedy"),
         ("lead_time", -1, "at least 0"),
-        ("lead_time", float("nan"), "finite"),
+        ("lead_time", float("nan"), "nan"),
         ("budget", [1, 2], "one per measurement time"),
-        ("enable_services", ["best"], "SENSOR=SERVICE"),
+        ("enable_services", ["best"], "sensor=service"),
         ("enable_services", ["best=no such name"], "not a valid service name"),
         ("autostart", False, "read-only"),
     ]:
         result = probe.set_parameter(name, value)
-        assert not result.successful and reason in result.reason
+        assert not result.successful and reason in result.reason.lower()
 
     assert probe.set_parameter("budget", 2).successful
     probe.wait_for_active(["best", "good"])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 
-def _at(value, k):
+def matrix_at(value, k):
     value = np.asarray(value, dtype=float)
     return value[k % len(value)] if value.ndim == 3 else np.atleast_2d(value)
 
@@ -53,7 +53,8 @@ class Dense:
         self.unsensed = self.flow @ noises @ self.flow.T
         self.information = [
             {
-                s["name"]: _at(s["C"], k).T @ np.linalg.solve(_at(s["R"], k), _at(s["C"], k))
+                s["name"]: matrix_at(s["C"], k).T
+                @ np.linalg.solve(matrix_at(s["R"], k), matrix_at(s["C"], k))
                 for s in model["sensors"]
             }
             for k in range(K)
@@ -61,7 +62,7 @@ class Dense:
 
     def _move(self, k):
         dynamics = self.model["dynamics"]
-        A, Q = _at(dynamics["A"], k), _at(dynamics["Q"], k)
+        A, Q = matrix_at(dynamics["A"], k), matrix_at(dynamics["Q"], k)
         if "F" in dynamics:
             F = np.reshape(dynamics["F"], (self.n, -1))
             Q = F @ Q @ F.T

@@ -1,0 +1,162 @@
+"""The sliding horizon and the real-time logic, with the time handed in."""
+
+import numpy as np
+import pytest
+
+from batchsched_ros import InputError, build_problem, load_problem, plan, simulate
+from batchsched_ros.runtime.availability import Availability
+from batchsched_ros.runtime.background import Planned
+from batchsched_ros.runtime.clock import nanoseconds as ns
+from batchsched_ros.runtime.estimates import Estimate
+from batchsched_ros.runtime.growth import GrowthWatch
+from batchsched_ros.runtime.manager import Manager, Options
+from batchsched_ros.scheduling.planner import solve
+from batchsched_ros.scheduling.settings import Settings
+from batchsched_ros.scheduling.sliding import SlidingHorizon
+from batchsched_ros.scheduling.window import Conditions
+from support import problems
+from support.files import ROOT
+
+
+@pytest.mark.parametrize("method", ["greedy", "round_robin", "random"])
+@pytest.mark.parametrize("seed", range(6))
+def test_sliding_a_short_window_gives_the_long_plan(method, seed):
+    problem = build_problem(problems.varied(seed))
+    run = simulate(problem.overridden(steps=2), method, seed=seed, steps=100)
+    slid = [[problem.sensor_names[i] for i in np.flatnonzero(row)] for row in run.active]
+    assert slid == plan(problem, method, seed=seed).schedule
+
+
+def test_a_late_estimate_is_carried_through_the_commits_since():
+    problem = build_problem(problems.sized(3, 4, 1, 5))
+    horizon = SlidingHorizon(problem, Settings())
+    commits = [horizon.advance(Conditions()) for _ in range(5)]
+    mean, covariance = np.ones(3), np.diag([1.0, 2, 3])
+    horizon.take_estimate(0.2, np.arange(3), mean, covariance)
+    A, noise, _ = problem.step_transition(0)
+    for commit in commits[3:]:
+        sensor = problem.sensors[commit.active.argmax()].model
+        mean, covariance = A @ mean, A @ covariance @ A.T + noise @ noise.T
+        covariance = np.linalg.inv(
+            np.linalg.inv(covariance) + sensor.C[0].T @ sensor.C[0] / sensor.R[0]
+        )
+    assert horizon.belief.mean == pytest.approx(mean)
+    assert horizon.belief.covariance == pytest.approx(covariance)
+
+
+def test_lookahead_spreads_its_energy_and_tracks_better():
+    problem = load_problem(ROOT / "config" / "battery_tag.yaml")
+    greedy, lookahead = (simulate(problem, method, steps=60) for method in ("greedy", "lookahead"))
+    assert lookahead.covariances[:, 0, 0].mean() < greedy.covariances[:, 0, 0].mean() / 2
+
+
+def started(model=None, stamp=100.0, now=99.0, **options):
+    manager = Manager()
+    manager.configure(Options(**options))
+    manager.set_active(True)
+    manager.observe_clock(ns(now))
+    manager.set_model(build_problem(model or problems.ranked()), ns(stamp), ns(now))
+    assert not tick(manager, now) or now >= stamp
+    return manager
+
+
+def tick(manager, now, planned=None):
+    manager.observe_clock(ns(now))
+    return manager.tick(ns(now), planned)
+
+
+def steps_at(manager, *times):
+    return [[activation.step for activation in tick(manager, now)] for now in times]
+
+
+def test_an_activation_is_due_one_lead_time_early():
+    manager = started()
+    assert manager.next_tick(ns(99)) == ns(99.95)
+    assert steps_at(manager, 99.949, 99.95, 100.0, 100.06, 100.2) == [[], [0], [], [1], [2]]
+    assert manager.counts.missed == 0
+
+
+def test_a_stall_skips_and_counts_even_with_a_long_lead():
+    manager = started(lead_time=0.35)
+    assert steps_at(manager, 99.65, 99.9, 105.0, 105.05) == [[0], [1, 2], [53], [54]]
+    assert manager.counts.missed == 50
+
+
+def test_joining_late_is_no_miss_and_a_zero_lead_still_sends():
+    manager = started(now=200.01, lead_time=0.0)
+    assert steps_at(manager, 200.101, 200.202) == [[1001], [1002]]
+    assert manager.counts.missed == 2  # each left a moment after its stamp
+
+
+@pytest.mark.parametrize("stamp", [100.0, 190.0])
+def test_a_jump_back_resumes_at_once_whenever_the_model_began(stamp):
+    manager = started(stamp=stamp)
+    tick(manager, 200.06)
+    sent = [a for now in np.arange(160, 160.5, 0.01) for a in tick(manager, now)]
+    stamps = [manager.running.clock.stamp(a.time) / 1e9 for a in sent]
+    assert len(stamps) >= 3 and 160 <= stamps[0] < 160.31
+    assert np.diff(stamps) == pytest.approx(0.1)
+
+
+def test_a_small_step_back_repeats_nothing():
+    assert steps_at(started(), 99.95, 100.05, 99.9, 100.05, 100.15) == [[0], [1], [], [], [2]]
+
+
+def test_a_model_without_a_stamp_starts_on_arrival():
+    manager = Manager()
+    manager.set_active(True)
+    manager.set_model(build_problem(problems.ranked()), 0, ns(1.8e9))
+    assert [
+        step for steps in steps_at(manager, *(1.8e9 + np.arange(0, 0.4, 0.02))) for step in steps
+    ][:2] == [0, 1]
+
+
+def test_listed_times_end():
+    manager = started(problems.ranked(horizon={"times": [0, 0.1, 0.35], "steps": 2}))
+    assert steps_at(manager, 99.95, 100.05, 100.3) == [[0], [1], [2]]
+    assert not manager.finished(ns(100.34)) and manager.finished(ns(100.36))
+    assert manager.next_tick(ns(101)) is manager.job(ns(101)) is None
+
+
+def test_an_old_plan_is_sent_less_a_sensor_that_has_failed():
+    manager = started(problems.ranked(budget=2), settings=Settings("lookahead"))
+    job = manager.job(ns(99))
+    assert manager.job(ns(99.1)) is None, "nothing has changed"
+    planned = Planned(job, solve(job.situation, job.settings))
+    manager.availability.report(["best"], [False], [], 0, ns(99.9))
+    assert manager.job(ns(99.9)) is not None
+    for now in (99.95, 100.05):
+        assert tick(manager, now, planned)[0].active.tolist() == [False, True, False]
+    assert tick(manager, 101.0, planned)[0].active.tolist() == [False, True, True]  # past that plan
+
+
+def test_sensors_left_on_by_a_stall_are_charged():
+    manager = started(problems.ranked(energy_limit=3))
+    assert tick(manager, 99.95)[0].active.any()
+    assert not tick(manager, 100.36)[0].active.any()
+
+
+def test_refused_options_and_estimates_change_nothing():
+    manager = started(problems.ranked(dynamics={"type": "discrete", "A": 1, "Q": 1}))
+    with pytest.raises(InputError, match="its own times only"):
+        manager.configure(Options(overrides={"period": 1.0}))
+    with pytest.raises(InputError, match="use_sim_time"):
+        manager.take_estimate(Estimate(np.arange(1), np.ones(1), np.eye(1)), ns(1.8e9), ns(99))
+    assert manager.options == Options() and manager.running.horizon.belief.mean == 0
+    assert steps_at(manager, 99.95, 100.05) == [[0], [1]]
+
+
+def test_availability_ignores_a_late_copy_and_withdraws_outages():
+    board = Availability()
+    board.report(["a"], [True], [("a", 50, 60)], 20, 25)
+    board.report(["a"], [False], [], 10, 26)
+    assert board.unavailable(30) == {} and board.outages(30) == [("a", 50, 60)]
+    board.report([], [], [("a", 0, 0)], 0, 31)
+    assert board.outages(31) == []
+
+
+def test_growth_is_told_from_settling_and_from_a_periodic_schedule():
+    watch = GrowthWatch(10)
+    for k in range(100):
+        watch.add(np.array([1.0 + k, 2 - 0.97**k, 1.0 + k % 7, 1e18]))
+    assert watch.growing().tolist() == [0, 3]
