@@ -12,7 +12,10 @@ SEEDS, STEPS = 100, 100
 def error(problem, seed, method, **options):
     states = list(problem.position_states or range(len(problem.state_names)))
     run = simulate(problem, method, steps=STEPS, seed=seed, **options)
-    return [np.sqrt(((track - run.truth)[:, states] ** 2).sum(axis=1).mean()) for track in (run.estimates, run.smoothed)]
+    return [
+        np.sqrt(((track - run.truth)[:, states] ** 2).sum(axis=1).mean())
+        for track in (run.estimates, run.smoothed)
+    ]
 
 
 def lookahead_against_greedy():
@@ -20,7 +23,11 @@ def lookahead_against_greedy():
     for name in ("battery_tag", "onboard_robot", "tracking_field", "linear_system"):
         problem = load_problem(ROOT / "config" / f"{name}.yaml")
         mse = {"objective": "mse", "weights": {"x": 1, "y": 1} if problem.position_states else None}
-        cases = {"greedy": ("greedy", {}), "lookahead": ("lookahead", {}), "lookahead, mse": ("lookahead", mse)}
+        cases = {
+            "greedy": ("greedy", {}),
+            "lookahead": ("lookahead", {}),
+            "lookahead, mse": ("lookahead", mse),
+        }
         errors = {
             label: np.array([error(problem, seed, method, **options) for seed in range(SEEDS)])
             for label, (method, options) in cases.items()
@@ -37,10 +44,25 @@ def a_failing_sensor():
     rows = []
     for robust, factor in ((True, "10"), (True, "inf"), (False, "10")):
         problem = build_problem(problems.anchors(6, robust=robust))
-        runs = [simulate(problem, steps=600, seed=seed, faults=[f"a0:20:40:{factor}"]) for seed in range(20)]
+        runs = [
+            simulate(problem, steps=600, seed=seed, faults=[f"a0:20:40:{factor}"])
+            for seed in range(20)
+        ]
         use = np.mean([run.active[:, 0] for run in runs], axis=0)
-        rmse = np.sqrt(np.mean([((run.estimates - run.truth)[200:400, :2] ** 2).sum(axis=1) for run in runs]))
-        rows.append((robust, factor, use[:200].mean(), use[200:400].mean(), use[400:500].mean(), use[500:].mean(), rmse))
+        rmse = np.sqrt(
+            np.mean([((run.estimates - run.truth)[200:400, :2] ** 2).sum(axis=1) for run in runs])
+        )
+        rows.append(
+            (
+                robust,
+                factor,
+                use[:200].mean(),
+                use[200:400].mean(),
+                use[400:500].mean(),
+                use[500:].mean(),
+                rmse,
+            )
+        )
     header = ("robust", "factor", "0-20 s", "20-40 s", "40-50 s", "50-60 s", "RMSE 20-40 s")
     show("Share of steps on, for one of six anchors that fails from 20 to 40 s", header, rows)
 

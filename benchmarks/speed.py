@@ -1,13 +1,14 @@
 """Time and memory of the methods, as ratios within this run."""
 
-import heapq
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
 from batchsched_ros import build_problem, plan
-from batchsched_ros.estimation import covariance
+from batchsched_ros.scheduling.greedy import LAZY_FROM, greedy
+from batchsched_ros.scheduling.log_det import LogDet
 from batchsched_ros.scheduling.planner import solve
 from batchsched_ros.scheduling.settings import Settings
 from batchsched_ros.scheduling.sliding import SlidingHorizon
@@ -32,7 +33,9 @@ def papers_algorithm(problem):
         total, schur = 0.0, None
         for j, block in enumerate(blocks):
             block = block + information[i] if j == k else block
-            schur = block if schur is None else block - coupling @ np.linalg.solve(schur, coupling.T)
+            schur = (
+                block if schur is None else block - coupling @ np.linalg.solve(schur, coupling.T)
+            )
             total += np.linalg.slogdet(schur)[1]
         return total
 
@@ -45,32 +48,6 @@ def papers_algorithm(problem):
             left.remove(best)
         schedule.append([name for i, name in enumerate(problem.sensor_names) if i not in left])
     return schedule
-
-
-def picks(window, budget, lazy):
-    """Greedy's bare loop. Lazy scores all once per step, then only the top of a heap again."""
-    root, chosen = window.root, []
-    for k, rows in enumerate(window.rows):
-        root = covariance.predicted(root, window.moves[k - 1]) if k else root
-        taken, heap = [], None
-        for _ in range(budget):
-            if heap is None:
-                gains = covariance.gains_of_each(covariance.seen_by_each(root, rows))
-                gains[taken] = -1
-                best = int(gains.argmax())
-                if lazy:
-                    heap = sorted(zip((-gains).tolist(), range(len(gains)), strict=True))[1:]
-            else:
-                fresh = set()
-                while heap[0][1] not in fresh:
-                    i = heap[0][1]
-                    fresh.add(i)
-                    heapq.heapreplace(heap, (-float(covariance.gains_of_each(rows[i] @ root)), i))
-                best = heapq.heappop(heap)[1]
-            taken.append(best)
-            root, _ = covariance.updated(root, rows[best])
-        chosen.append(taken)
-    return chosen
 
 
 def peak_memory(function):
@@ -107,7 +84,9 @@ def main():
         assert papers_algorithm(problem) == plan(problem).schedule
         ours, theirs = best_times(planner(size), lambda p=problem: papers_algorithm(p), rounds=3)
         rows.append((size, 1e3 * ours, 1e3 * theirs, theirs / ours))
-    show("Greedy against the paper's evaluation", ("n, m, r, K, d", "ms", "paper ms", "ratio"), rows)
+    show(
+        "Greedy against the paper's evaluation", ("n, m, r, K, d", "ms", "paper ms", "ratio"), rows
+    )
 
     rows = []
     longer, wider = (4, 8, 2, 200, 1), (4, 80, 2, 20, 1)
@@ -125,18 +104,42 @@ def main():
     show("Growth", ("", "time ratio", "memory ratio"), rows)
 
     names = ("greedy", "warm lookahead", "cold lookahead", "certificate")
-    times = best_times(planner(SMALL), warm_step(SMALL), planner(SMALL, "lookahead"), certificate(SMALL))
+    times = best_times(
+        planner(SMALL), warm_step(SMALL), planner(SMALL, "lookahead"), certificate(SMALL)
+    )
     rows = [(name, 1e3 * each, each / times[0]) for name, each in zip(names, times, strict=True)]
     show(f"Cost at {SMALL}", ("", "ms", "over greedy"), rows)
 
     rows = []
-    for size in (SMALL, LARGE, (12, 256, 8, 10, 2), (12, 4096, 8, 5, 1), (64, 1024, 16, 3, 1), (64, 256, 16, 3, 8), (200, 1000, 32, 2, 4)):
+    for size in (
+        SMALL,
+        LARGE,
+        (12, 256, 8, 10, 2),
+        (12, 4096, 8, 5, 1),
+        (32, 512, 8, 5, 1),
+        (32, 512, 8, 5, 4),
+        (64, 1024, 16, 3, 1),
+        (64, 256, 16, 3, 8),
+        (200, 1000, 32, 2, 4),
+    ):
         window = Window(Situation.initial(build_problem(sized(*size))))
-        batched, lazy = (lambda w=window, r=size[2], lazy=lazy: picks(w, r, lazy) for lazy in (False, True))
-        assert batched() == lazy()
+        batched, lazy = (partial(greedy, window, LogDet(), least) for least in (np.inf, 0))
         first, second = best_times(batched, lazy, rounds=3)
-        rows.append((size, 1e3 * first, second / first))
-    show("Lazy evaluation", ("n, m, r, K, d", "batched ms", "lazy over batched"), rows)
+        work = size[1] * size[4] * size[0] ** 2
+        rows.append(
+            (
+                size,
+                f"{work:.1e}",
+                1e3 * first,
+                second / first,
+                "lazy" if work >= LAZY_FROM else "batched",
+            )
+        )
+    show(
+        "Lazy evaluation",
+        ("n, m, r, K, d", "m d n²", "batched ms", "lazy over batched", "used"),
+        rows,
+    )
 
     rows = []
     for size in (SMALL, LARGE):
@@ -145,7 +148,9 @@ def main():
         while time.perf_counter() < wall + 3:
             work()
         rows.append((size, (time.process_time() - cpu) / (time.perf_counter() - wall)))
-    show("Cores used by the library, with BLAS threads left alone", ("n, m, r, K, d", "cores"), rows)
+    show(
+        "Cores used by the library, with BLAS threads left alone", ("n, m, r, K, d", "cores"), rows
+    )
 
 
 if __name__ == "__main__":

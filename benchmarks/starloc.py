@@ -28,15 +28,38 @@ def main(stems):
         given = load_problem(f"{stem}.yaml")
         recording = load_recording(f"{stem}.csv", given)
         third = len(recording) // 3
-        for label, problem in (("plain", given), ("fitted", fit(given, recording.head(third)).problem)):
+        for label, problem in (
+            ("plain", given),
+            ("fitted", fit(given, recording.head(third)).problem),
+        ):
             greedy = replay(problem, recording)
-            rows.append((
-                Path(stem).name, label, horizontal(greedy),
-                spread(replay(problem, recording, "round_robin", seed=s) for s in range(len(given.sensors))),
-                spread(replay(problem, recording, "random", seed=s) for s in range(RANDOM_SEEDS)),
-                horizontal(replay(problem, recording, "all")), horizontal(greedy, third), horizontal(greedy, smoothed=True),
-            ))
-    header = ("run", "model", "greedy", "round robin", "random", "all", "greedy, last 2/3", "greedy, smoothed")
+            rows.append(
+                (
+                    Path(stem).name,
+                    label,
+                    horizontal(greedy),
+                    spread(
+                        replay(problem, recording, "round_robin", seed=s)
+                        for s in range(len(given.sensors))
+                    ),
+                    spread(
+                        replay(problem, recording, "random", seed=s) for s in range(RANDOM_SEEDS)
+                    ),
+                    horizontal(replay(problem, recording, "all")),
+                    horizontal(greedy, third),
+                    horizontal(greedy, smoothed=True),
+                )
+            )
+    header = (
+        "run",
+        "model",
+        "greedy",
+        "round robin",
+        "random",
+        "all",
+        "greedy, last 2/3",
+        "greedy, smoothed",
+    )
     show("Horizontal RMSE in m", header, rows)
 
 

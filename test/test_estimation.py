@@ -104,7 +104,7 @@ def test_recovery_from_a_long_blackout_of_an_unstable_system(robust):
         sensor["R"] = 0.01
     tracker = Tracker(build_problem(model))
     tracker.add(1e5, {})
-    assert 0.1 < tracker.state.belief.covariance[1, 1] <= 0.5, 'the stable state is still known'
+    assert 0.1 < tracker.state.belief.covariance[1, 1] <= 0.5, "the stable state is still known"
     for k in range(1, 10):
         tracker.add(1e5 + k / 10, {0: np.zeros(1), 1: np.zeros(1)})
     assert np.abs(tracker.state.belief.mean).max() < 0.1
@@ -130,7 +130,7 @@ def test_robust_updates_shrug_off_outliers():
 
 
 @pytest.mark.parametrize("budget", [1, 2, 4])
-@pytest.mark.parametrize("jump", [(3, 0), (2, 2), (0, -5), (1, 0)])
+@pytest.mark.parametrize("jump", [(3, 0), (2, 2), (0, -5), (1, 0), (-4.7, 2.5), (-2, -6)])
 def test_the_track_is_not_locked_out_by_a_jump(budget, jump):
     still = {"type": "constant_velocity", "dimensions": 2, "noise_density": 0.001}
     problem = build_problem(

@@ -56,17 +56,26 @@ def filtered(problem: Problem, state: FilterState, time: float, readings: Readin
             belief = Belief(belief.mean, triangle(np.vstack((belief.root.T, doubt))).T)
             innocent = surprises.streak == 0
             noise = Evidence(noise.samples * innocent, noise.total * innocent)
-        weights = 1 / variance_ratios(noise)[seen.sensors]
-        # An outlier's whole predicted variance is widened, by putting all the excess on its noise.
-        kept = outlier_weights(_distances(seen, belief, weights), robust.threshold)
-        own = ((seen.rows @ belief.root) ** 2).sum(axis=(1, 2)) / seen.sizes
-        weights = 1 / (1 / weights + (own + 1 / weights) * (1 / kept - 1))
+        weights = _robust_weights(problem, robust, belief, seen, variance_ratios(noise))
     corrected = belief.corrected(*seen.weighted(weights))
     # The expected square of each reading's noise, given the reading.
     left = seen.residuals - seen.rows @ (corrected.mean - belief.mean)
     samples = (left**2).sum(axis=1) + ((seen.rows @ corrected.root) ** 2).sum(axis=(1, 2))
     samples = np.minimum(samples / seen.sizes, _MOST_AT_ONCE * variance_ratios(noise)[seen.sensors])
     return FilterState(time, corrected, noise.plus(seen.sensors, samples), surprises)
+
+
+def _robust_weights(
+    problem: Problem, robust: Robustness, belief: Belief, seen: Comparison, ratios: Array
+) -> Array:
+    """The inverse of the noise variance to give each reading, in units of the modelled one."""
+    own = ((seen.rows @ belief.root) ** 2).sum(axis=(1, 2)) / seen.sizes
+    # An uncertain position is linearised badly; taken at face value, that makes a filter diverge.
+    curved = problem.bank.linearisation_variances(belief.mean, belief.root)[seen.sensors]
+    noise = ratios[seen.sensors] + np.minimum(curved, own)
+    # An outlier's whole predicted variance is widened, with all the excess put on its noise.
+    kept = outlier_weights(_distances(seen, belief, 1 / noise), robust.threshold)
+    return 1 / (noise + (own + noise) * (1 / kept - 1))
 
 
 def _distances(seen: Comparison, belief: Belief, weights: Array) -> Array:

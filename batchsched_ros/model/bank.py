@@ -130,6 +130,17 @@ class SensorBank:
             C[:, group.indices, : seen.shape[-1], : group.axes] = slopes
         return Observation(values, self._per_step(steps, inverse=True) @ C, visible)
 
+    def linearisation_variances(self, state: Array, root: Array) -> Array:
+        """(m,): about how far, squared and whitened, a reading curves away from its tangent over
+        the spread ``root`` of the state."""
+        variances = np.zeros(self.shape[0])
+        for group in self._groups:
+            distance = np.linalg.norm(state[: group.axes] - group.positions, axis=1) + _NEAREST
+            curvature = 1 / distance ** (1 if group.kind == "range" else 2)
+            bend = curvature * (root[: group.axes] ** 2).sum() * self._whitener[group.indices, 0, 0]
+            variances[group.indices] = bend**2 / 2
+        return variances
+
     def noise_roots(self, steps: Indices) -> Array:
         """R^(1/2), which broadcasts to (K, m, d, d)."""
         return self._per_step(steps, inverse=False)

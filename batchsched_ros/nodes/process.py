@@ -58,6 +58,7 @@ def run(name: str, class_name: str) -> int:
         _spin(node, executor, stop)
         stop.ignore_more()
         node.close()
+        executor.shutdown()
         node.destroy_node()
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)

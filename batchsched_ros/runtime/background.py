@@ -27,7 +27,8 @@ class Planned(NamedTuple):
 
 class BackgroundPlanner:
     """Plans the latest job submitted. ``report`` is called on its thread with the latest result,
-    at most once per ``report_interval`` seconds."""
+    at most once per ``report_interval`` seconds. A method that does not look ahead is planned
+    only for those reports."""
 
     def __init__(
         self, report: Callable[[Planned], None], failed: Callable[[Exception], None]
@@ -61,8 +62,8 @@ class BackgroundPlanner:
         reported, report_at = None, 0.0
         while True:
             with self._changed:
-                wait = None if self.latest is reported else max(report_at - time.monotonic(), 0.0)
-                self._changed.wait_for(lambda: self._job or self._closed, wait)
+                while not self._closed and (wait := self._wait(reported, report_at)) != 0:
+                    self._changed.wait(wait)
                 if self._closed:
                     return
                 job, self._job = self._job, None
@@ -76,6 +77,14 @@ class BackgroundPlanner:
                     self._report(self.latest)
             except Exception as error:  # the activations must go on without this plan
                 self._failed(error)
+
+    def _wait(self, reported: Planned | None, report_at: float) -> float | None:
+        """Seconds until there is work, or None if there is none in sight."""
+        if self._job and self._job.settings.looks_ahead:
+            return 0
+        if self._job or self.latest is not reported:
+            return max(report_at - time.monotonic(), 0)
+        return None
 
     def _plan(self, job: Job, deadline: Deadline) -> None:
         last = self.latest

@@ -63,9 +63,9 @@ class Manager:
     ``next_tick`` when to call again.
 
     An activation is due ``lead_time`` before its measurement time. It is the latest finished plan's
-    step, less what the rules no longer allow; with no such plan, one greedy step. If a stall lets
-    a measurement time pass, all overdue steps are skipped and counted. If the clock jumps back,
-    the model starts afresh from its prior.
+    step, less what the rules no longer allow; with no such plan, or a method that needs none, one
+    step is filled on the spot. If a stall lets a measurement time pass, all overdue steps are
+    skipped and counted. If the clock jumps back, the model starts afresh from its prior.
     """
 
     def __init__(self) -> None:
@@ -157,9 +157,8 @@ class Manager:
         horizon.plan = planned.solution if planned and is_ours else None
         sent = []
         while not horizon.ended and horizon.next_time - lead <= present + 1e-9:
-            self.counts.unplanned += (
-                not horizon.plan or int(horizon.plan.window.steps[0]) != horizon.step
-            )
+            is_fresh = horizon.plan is not None and int(horizon.plan.window.steps[0]) == horizon.step
+            self.counts.unplanned += horizon.settings.looks_ahead and not is_fresh
             self.counts.missed += present > horizon.next_time + 1e-9
             self.counts.sent += 1
             running.last = horizon.commit(self._conditions(running, now))

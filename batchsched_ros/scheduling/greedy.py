@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from ..model.linalg import Array
 from .draft import draft
 from .feasibility import Schedule
-from .objective import Objective
+from .log_det import LogDet
+from .objective import Objective, Past
 from .window import Window
 
+# Multiplications in scoring all sensors once, m d n², from which lazy evaluation is faster.
+LAZY_FROM = 2_000_000
 
-def greedy(window: Window, objective: Objective) -> tuple[Schedule, float]:
+
+def greedy(
+    window: Window, objective: Objective, lazy_from: float = LAZY_FROM
+) -> tuple[Schedule, float]:
     """Fill each step in turn with the sensor that saves the most, until none can be added.
 
     While step k is filled the later steps are empty, so the marginal gain of a sensor is
@@ -16,19 +23,37 @@ def greedy(window: Window, objective: Objective) -> tuple[Schedule, float]:
     Returns the schedule and its cost.
     """
     writing = draft(window.rules)
-    # Ties, rounding included, go to the sensor listed first.
-    tilt = 1 - 1e-12 * np.arange(window.available.shape[1])
+    _, sensors, size, states = window.rows.shape
+    lazy = sensors * size * states**2 >= lazy_from and isinstance(objective, LogDet)
+    tilt = 1 - 1e-12 * np.arange(sensors)  # ties, rounding included, go to the sensor listed first
     past = objective.start(window.root)
     future = None
     for k, future in enumerate(objective.empty_futures(window)):
         if k:
             past = objective.move(past, window.moves[k - 1])
-        rows = window.rows[k]
+        rows, savings = window.rows[k], None
         if (committed := writing.begin(k)) is not None:
             past = objective.read(past, window.rows_read(k, committed))
         while (options := writing.options()) is not None:
-            savings = objective.savings(past, rows, future)
-            best = int(((savings + 1e-300) * options * tilt).argmax())
+            worth = options * tilt
+            if lazy and savings is not None:
+                _refresh(savings, worth, objective, past, rows)
+            else:
+                savings = objective.savings(past, rows, future)
+            best = int(((savings + 1e-300) * worth).argmax())
             if writing.add(best):
                 past = objective.read(past, rows[best])
     return writing.schedule, float(past.cost if future is None else objective.total(past, future))
+
+
+def _refresh(savings: Array, worth: Array, objective: Objective, past: Past, rows: Array) -> None:
+    """Lazy evaluation. A submodular gain only falls, so an old score bounds the new one: sensors
+    are scored again in growing batches, best first, until no old score can beat a new one."""
+    bounds = savings * worth
+    order = np.argsort(-bounds)
+    done, size, best = 0, 16, 0.0
+    while done < len(order) and bounds[order[done]] >= best:
+        batch = order[done : done + size]
+        savings[batch] = objective.savings(past, rows[batch], None)
+        best = max(best, float((savings[batch] * worth[batch]).max()))
+        done, size = done + size, 2 * size

@@ -30,6 +30,11 @@ class Settings:
         if self.weights is not None and self.objective != "mse":
             fields.refuse("weights", "they apply to the objective mse only")
 
+    @property
+    def looks_ahead(self) -> bool:
+        """If not, the first step of a plan is the same however many steps follow it."""
+        return self.method in SEARCHES or (self.method == "greedy" and self.objective == "mse")
+
     def objective_for(self, problem: Problem) -> Objective:
         if self.objective == "mse":
             return MeanSquare(state_weights(problem, self.weights))

@@ -75,23 +75,21 @@ class SlidingHorizon:
 
     def advance(self, conditions: Conditions) -> Activation:
         """Plan and commit at once, for loops that need not keep up with a clock."""
-        settings = self.settings
-        looks_ahead = settings.method in SEARCHES or (
-            settings.method == "greedy" and settings.objective == "mse"
-        )
-        self.plan = solve(self.situation(conditions), settings, self.plan) if looks_ahead else None
+        if self.settings.looks_ahead:
+            self.plan = solve(self.situation(conditions), self.settings, self.plan)
         return self.commit(conditions)
 
     def commit(self, conditions: Conditions) -> Activation:
         """Commit the next step of ``self.plan``, less whatever the rules no longer allow.
 
-        With no plan for this step, it is filled on its own, which never involves a search.
+        A method that does not look ahead needs no plan, and fills this one step afresh. So does
+        greedy in place of a search that has no plan for this step.
         """
         situation = self.situation(conditions)
         limits = self.problem.constraint_arrays
         steps = None if limits.timed else 1  # a run must fit the steps that it covers
         wanted = self.plan.remainder(self.step) if self.plan else None
-        if wanted is None or self.settings.method in ("round_robin", "random", "all"):
+        if wanted is None or not self.settings.looks_ahead:
             method = "greedy" if self.settings.method in SEARCHES else self.settings.method
             quick = solve(situation, replace(self.settings, method=method), steps=steps)
             window, chosen = quick.window, quick.chosen
