@@ -65,10 +65,11 @@ def main():
     for number, (activations, estimates, truths) in enumerate(robots):
         names = [name for activation in activations[:STEPS] for name in activation.active]
         foreign = sum(name != "a0" and not name.endswith(f"_of_{number}") for name in names)
-        out_of_turn = int((np.diff([activation.step for activation in activations]) != 1).sum())
+        strides = np.diff([activation.step for activation in activations[:STEPS]])
+        repeated, skipped = int((strides < 1).sum()), int(np.maximum(strides - 1, 0).sum())
         rmse = float(np.sqrt(np.mean(position_errors(estimates, truths) ** 2)))
-        rows.append((number, out_of_turn, foreign, names.count("a0"), rmse))
-    header = ("robot", "steps out of turn", "foreign sensors", "uses of a0", "RMSE m")
+        rows.append((number, repeated, skipped, foreign, names.count("a0"), rmse))
+    header = ("robot", "repeated", "skipped", "foreign sensors", "uses of a0", "RMSE m")
     show(f"{STEPS} steps; a0 is unavailable on robot 0 only", header, rows)
 
 

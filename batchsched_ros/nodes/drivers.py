@@ -120,7 +120,7 @@ class Drivers:
         for name, token in self._tokens.items() if self._with_topics else ():
             if token not in self._publishers:
                 topic = f"sensors/{token}/enable"
-                self._publishers[token] = self._node.create_publisher(Bool, topic, qos.LATCHED)
+                self._publishers[token] = qos.latched_publisher(self._node, Bool, topic)
                 if token != name:
                     self._node.get_logger().info(f"the sensor {name!r} is switched on {topic}")
 

@@ -47,7 +47,7 @@ class SchedulerNode(LifecycleNode):
         self._activations = self.create_publisher(
             SensorActivation, "sensor_activation", qos.RELIABLE
         )
-        self._schedules = self.create_publisher(Schedule, "schedule", qos.LATCHED)
+        self._schedules = qos.latched_publisher(self, Schedule, "schedule")
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._planner = BackgroundPlanner(self._publish_schedule, self._on_planner_failure)
         self._alarm = Alarm(self, self._cycle)
@@ -57,13 +57,10 @@ class SchedulerNode(LifecycleNode):
         qos.subscribe(
             self, SensorAvailability, "sensor_availability", self._on_availability, any_kind
         )
-        self.create_subscription(
-            StateEstimate, "state_estimate", self._on_estimate, qos.BEST_EFFORT_LATEST
-        )
-        self.create_subscription(Odometry, "odometry", self._on_odometry, qos.BEST_EFFORT_LATEST)
-        self.create_subscription(
-            SensorHealth, "sensor_health", self._on_health, qos.BEST_EFFORT_LATEST
-        )
+        streams = (qos.BEST_EFFORT_LATEST,)
+        qos.subscribe(self, StateEstimate, "state_estimate", self._on_estimate, streams)
+        qos.subscribe(self, Odometry, "odometry", self._on_odometry, streams)
+        qos.subscribe(self, SensorHealth, "sensor_health", self._on_health, streams)
         wall_timer(self, 1.0, self._publish_diagnostics)
         if self._options["autostart"]:
             self.trigger_configure()

@@ -13,6 +13,8 @@ from ..msg import SensorActivation, SensorAvailability, SensorMeasurements, Stat
 from . import messages, qos
 from .shell import Alarm
 
+_TOO_LATE = 250_000_000  # ns after its stamp; a sensor cannot be switched on in the past
+
 
 class Sensing:
     """Holds each activation until its stamp, and then calls ``measure`` with it."""
@@ -40,8 +42,10 @@ class Sensing:
         self._waiting.clear()
 
     def _on_activation(self, message: Any) -> None:
-        self._now()  # a jump of the clock clears the queue, so it must be noticed first
+        now = self._now()  # a jump of the clock clears the queue, so it comes first
         stamp = messages.from_time(message.header.stamp)
+        if now > stamp + _TOO_LATE:
+            message.active = []
         while self._waiting and self._waiting[-1][0] >= stamp:  # overtaken by a newer decision
             self._waiting.pop()
         self._waiting.append((stamp, message))

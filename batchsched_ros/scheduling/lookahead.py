@@ -13,6 +13,7 @@ from .window import Window
 
 WIDTH = 16
 PASSES = 8
+_NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has found nothing
 # A warm start gets one narrow pass, as each step is searched again at every slide.
 WARM_WIDTH = 8
 # Multiples of the estimated price of energy, tried in turn while a pass finds nothing better.
@@ -25,20 +26,17 @@ def lookahead(
     """Improve on greedy, or on ``earlier``: the steps of the previous plan that are still ahead."""
     best, cost = greedy(window, objective)
 
-    def improved_by(candidate: Schedule) -> bool:
+    def consider(candidate: Schedule) -> None:
         nonlocal best, cost
-        if np.array_equal(candidate.reading, best.reading):
-            return False
-        candidate_cost = objective.cost(window, candidate.reading)
-        if candidate_cost >= cost - 1e-12 * abs(cost):
-            return False
-        best, cost = candidate, candidate_cost
-        return True
+        if not np.array_equal(candidate.reading, best.reading):
+            candidate_cost = objective.cost(window, candidate.reading)
+            if candidate_cost < cost - 1e-12 * abs(cost):
+                best, cost = candidate, candidate_cost
 
     if earlier is not None:
         wanted = best.active.copy()
         wanted[: len(earlier)] = earlier[: len(wanted)]
-        improved_by(repaired(window.rules, wanted))
+        consider(repaired(window.rules, wanted))
     width, passes = (WIDTH, PASSES) if earlier is None else (WARM_WIDTH, 1)
     prices = _PRICES if window.rules.energy is not None else (0.0,)
     failures = 0
@@ -46,8 +44,9 @@ def lookahead(
         if deadline.passed() or failures == len(prices):
             break
         price = prices[failures] and prices[failures] * _price_of_energy(window, objective, best)
-        if not improved_by(Beam(window, objective, best, width, price).run(deadline)):
-            failures += 1
+        before = cost
+        consider(Beam(window, objective, best, width, price).run(deadline))
+        failures += before - cost <= _NEGLIGIBLE * abs(cost)
     return best, cost
 
 
