@@ -90,7 +90,12 @@ def stone_soup(model, dense, stock_reward):
     sensors = [
         SwitchedSensor(
             name=s["name"],
-            model=GeneralLinearGaussian(ndim_state=dense.n, mapping=range(len(s["C"])), meas_matrix=s["C"], noise_covar=s["R"]),
+            model=GeneralLinearGaussian(
+                ndim_state=dense.n,
+                mapping=range(len(s["C"])),
+                meas_matrix=s["C"],
+                noise_covar=s["R"],
+            ),
         )
         for s in model["sensors"]
     ]

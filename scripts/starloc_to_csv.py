@@ -23,7 +23,7 @@ TRUTH = ("tag_pos_x", "tag_pos_y", "tag_pos_z")
 
 def read_ranges(path: str, tag: int) -> np.ndarray:
     """Columns: time, anchor, range (calibrated where the run has that), true range, truth."""
-    with open(path, newline="") as file:
+    with open(path, newline="", encoding="utf-8-sig") as file:
         reader = csv.DictReader(file)
         measured = "range_calib" if "range_calib" in (reader.fieldnames or ()) else "range"
         keys = ("time_s", "to_id", measured, "gt_range", *TRUTH)

@@ -48,6 +48,11 @@ def test_model_encodings(saved, encoding, ending):
     assert plain_model(load_problem(path)) == plain_model(load_problem(FIELD))
 
 
+def test_no_break_spaces(saved):
+    pasted = load_problem(saved(MODEL.replace("  ", "\xa0 ")))
+    assert plain_model(pasted) == plain_model(load_problem(FIELD))
+
+
 def test_json_with_tabs(saved):
     expected = plain_model(load_problem(FIELD))
     assert (

@@ -22,7 +22,9 @@ _STANDARD_TAGS = {
 
 
 def parse_document(text: str) -> Any:
-    if text.lstrip().startswith("{") and "\ufffd" not in text:
+    text = text.replace("\xa0", " ")  # no-break spaces come with text copied from a page
+    language = "JSON" if text.lstrip().startswith("{") else "YAML"
+    if language == "JSON" and "\ufffd" not in text:
         try:
             return json.loads(text, object_pairs_hook=_json_mapping, parse_int=str)
         except (json.JSONDecodeError, RecursionError):
@@ -34,11 +36,11 @@ def parse_document(text: str) -> Any:
         lines = text.split("\n")
         tab = line < len(lines) and lines[line].lstrip(" ").startswith("\t")
         cause = "indent with spaces, not tabs" if tab else f"{error.problem} {error.context or ''}"
-        raise InputError(f"line {line + 1}: not valid YAML: {cause.strip()}") from None
+        raise InputError(f"line {line + 1}: not valid {language}: {cause.strip()}") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+        raise InputError(f"not valid {language}: {str(error).splitlines()[0]}") from None
 
 
 def _json_mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

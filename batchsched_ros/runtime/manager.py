@@ -157,7 +157,9 @@ class Manager:
         horizon.plan = planned.solution if planned and is_ours else None
         sent = []
         while not horizon.ended and horizon.next_time - lead <= present + 1e-9:
-            is_fresh = horizon.plan is not None and int(horizon.plan.window.steps[0]) == horizon.step
+            is_fresh = (
+                horizon.plan is not None and int(horizon.plan.window.steps[0]) == horizon.step
+            )
             self.counts.unplanned += horizon.settings.looks_ahead and not is_fresh
             self.counts.missed += present > horizon.next_time + 1e-9
             self.counts.sent += 1
