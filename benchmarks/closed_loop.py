@@ -6,7 +6,8 @@ from batchsched_ros import build_problem, load_problem, simulate
 from common import ROOT, machine, show
 from support import problems
 
-SEEDS, STEPS = 100, 100
+STEPS = 100
+SEEDS = {"battery_tag": 100, "onboard_robot": 30, "tracking_field": 30, "linear_system": 30}
 
 
 def error(problem, seed, method, **options):
@@ -20,7 +21,7 @@ def error(problem, seed, method, **options):
 
 def lookahead_against_greedy():
     rows = []
-    for name in ("battery_tag", "onboard_robot", "tracking_field", "linear_system"):
+    for name, seeds in SEEDS.items():
         problem = load_problem(ROOT / "config" / f"{name}.yaml")
         mse = {"objective": "mse", "weights": {"x": 1, "y": 1} if problem.position_states else None}
         cases = {
@@ -29,15 +30,17 @@ def lookahead_against_greedy():
             "lookahead, mse": ("lookahead", mse),
         }
         errors = {
-            label: np.array([error(problem, seed, method, **options) for seed in range(SEEDS)])
+            label: np.array([error(problem, seed, method, **options) for seed in range(seeds)])
             for label, (method, options) in cases.items()
         }
         for label, each in errors.items():
             change = (each - errors["greedy"])[:, 0]
-            spread = f"{change.mean():+.3f} ± {change.std(ddof=1) / SEEDS**0.5:.3f}"
-            rows.append((name, label, *each.mean(axis=0).tolist(), spread, int((change < 0).sum())))
+            spread = f"{change.mean():+.3f} ± {change.std(ddof=1) / seeds**0.5:.3f}"
+            rows.append(
+                (name, label, *each.mean(axis=0).tolist(), spread, f"{(change < 0).sum()}/{seeds}")
+            )
     header = ("model", "method", "filter", "smoother", "filter less greedy's", "seeds won")
-    show(f"RMSE over {SEEDS} seeds of {STEPS} steps", header, rows)
+    show(f"Mean RMSE of runs of {STEPS} steps", header, rows)
 
 
 def a_failing_sensor():

@@ -81,7 +81,7 @@ class SwitchedSensor(Sensor):
 
 
 def stone_soup(model, dense, stock_reward):
-    """Its brute-force manager, one decision per step. Configurations over budget cost it nothing."""
+    """Its brute-force manager, one decision per step. Choices off budget cost it nothing."""
     A, Q = dense.moves[0]
     predictor = KalmanPredictor(
         LinearGaussianTimeInvariantTransitionModel(transition_matrix=A, covariance_matrix=Q)

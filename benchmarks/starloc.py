@@ -1,4 +1,4 @@
-"""Real recordings: benchmarks/starloc.py STEM..., for STEM.yaml and STEM.csv of starloc_to_csv.py."""
+"""Real recordings: starloc.py STEM..., for STEM.yaml and STEM.csv of starloc_to_csv.py."""
 
 import sys
 from pathlib import Path

@@ -91,7 +91,7 @@ def test_a_million_steps_of_noise_1e_12_beside_a_prior_of_1e6():
         belief = belief.moved(still).corrected(rows, residual)
     assert np.isfinite(belief.root).all() and np.linalg.svd(belief.root)[1].min() > 0
     assert np.sum((seen @ belief.root) ** 2) < 1e-12
-    assert 0 < np.sum((unseen @ belief.root) ** 2) <= 1.001e6
+    assert np.sum((unseen @ belief.root) ** 2) == pytest.approx(1e6, rel=0.01)
 
 
 @pytest.mark.parametrize("robust", [False, True])

@@ -76,7 +76,8 @@ class BackgroundPlanner:
                     reported, report_at = self.latest, time.monotonic() + self.report_interval
                     self._report(self.latest)
             except Exception as error:  # the activations must go on without this plan
-                self._failed(error)
+                if not self._closed:
+                    self._failed(error)
 
     def _wait(self, reported: Planned | None, report_at: float) -> float | None:
         """Seconds until there is work, or None if there is none in sight."""

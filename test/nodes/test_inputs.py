@@ -196,6 +196,20 @@ def test_a_long_blackout_of_an_unstable_system(probe):
     probe.wait(lambda: "growing" not in probe.status().message, "the warning to clear")
 
 
+def test_noise_of_1e_12_beside_a_prior_of_1e6(probe):
+    """The million steps of test_estimation.py would take too long over DDS."""
+    sensor = {"name": "fine", "type": "linear", "C": [0.6, 0.8], "R": 1e-12}
+    for node in ("scheduler", "tracker", "simulator"):
+        probe.start(node)
+    probe.send_model(problems.two_axes(prior={"covariance": 1e6}, sensors=[sensor]))
+    estimates = probe.listen(StateEstimate, "state_estimate")
+    schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
+    probe.wait(lambda: len(estimates) > 20 and schedules, "estimates")
+    assert np.trace(np.reshape(estimates[-1].covariance, (2, 2))) == pytest.approx(1e6, rel=1e-3)
+    assert schedules[-1].mse == pytest.approx(5e6, rel=1e-3)
+    assert "ignored" not in probe.wait_for_status("").message
+
+
 def test_a_noisy_and_a_silent_sensor_are_noticed_and_avoided(probe):
     probe.start("scheduler")
     probe.start("tracker")

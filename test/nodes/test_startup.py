@@ -1,6 +1,9 @@
 """Starting in any order, dying and coming back, and ending on signals."""
 
+import os
 import signal
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -124,3 +127,15 @@ def test_a_bad_start_exits_2_with_the_cause(probe, node, parameters, cause):
     process = Process(node, probe.namespace, **parameters)
     assert process.popen.wait(DEADLINE) == 2
     assert cause in process.output and "Traceback" not in process.output
+
+
+def test_a_node_runs_blas_on_one_thread(probe):
+    program = (
+        "import threadpoolctl; from batchsched_ros.nodes.player import main; main(); "
+        "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
+    )
+    environment = {key: value for key, value in os.environ.items() if "_NUM_THREADS" not in key}
+    result = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, text=True
+    )
+    assert result.stdout.strip() == "{1}", result.stderr
