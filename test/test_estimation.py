@@ -104,7 +104,7 @@ def test_recovery_from_a_long_blackout_of_an_unstable_system(robust):
         sensor["R"] = 0.01
     tracker = Tracker(build_problem(model))
     tracker.add(1e5, {})
-    assert 0.1 < tracker.state.belief.covariance[1, 1] <= 0.5, "the stable state is still known"
+    assert tracker.state.belief.covariance[1, 1] == pytest.approx(0.5), "the stable state"
     for k in range(1, 10):
         tracker.add(1e5 + k / 10, {0: np.zeros(1), 1: np.zeros(1)})
     assert np.abs(tracker.state.belief.mean).max() < 0.1

@@ -26,7 +26,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         budget=_fitted(np.array(constraints.budget), horizon).tolist(),
         cost_limit=constraints.cost_limit,
         energy_limit=constraints.energy_limit,
-        groups=[asdict(group) for group in constraints.groups] or None,
+        groups=[asdict(g) | {"sensors": list(g.sensors)} for g in constraints.groups] or None,
         robust=asdict(problem.robust) if problem.robust else None,
     )
 
