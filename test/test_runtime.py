@@ -102,10 +102,19 @@ def test_a_small_step_back_repeats_nothing():
     assert steps_at(started(), 99.95, 100.05, 99.9, 100.05, 100.15) == [[0], [1], [], [], [2]]
 
 
-def test_a_model_without_a_stamp_starts_on_arrival():
+def test_a_new_model_nearer_than_the_lead_time_loses_no_step():
+    manager = Manager()
+    manager.configure(Options(lead_time=1.0))
+    manager.set_active(True)
+    manager.set_model(build_problem(problems.ranked()), ns(100), ns(99.25))
+    assert steps_at(manager, 99.25, 99.3) == [[0, 1, 2], [3]]
+
+
+@pytest.mark.parametrize("arrival", [1.8e9, 0], ids=["wall clock", "before a bag's clock starts"])
+def test_a_model_without_a_stamp_starts_on_arrival(arrival):
     manager = Manager()
     manager.set_active(True)
-    manager.set_model(build_problem(problems.ranked()), 0, ns(1.8e9))
+    manager.set_model(build_problem(problems.ranked()), 0, ns(arrival))
     assert [
         step for steps in steps_at(manager, *(1.8e9 + np.arange(0, 0.4, 0.02))) for step in steps
     ][:2] == [0, 1]
@@ -127,7 +136,7 @@ def test_an_old_plan_is_sent_less_a_sensor_that_has_failed():
     assert manager.job(ns(99.9)) is not None
     for now in (99.95, 100.05):
         assert tick(manager, now, planned)[0].active.tolist() == [False, True, False]
-    assert tick(manager, 101.0, planned)[0].active.tolist() == [False, True, True]  # past that plan
+    assert tick(manager, 100.96, planned)[0].active.tolist() == [False, True, True]  # past the plan
 
 
 def test_sensors_left_on_by_a_stall_are_charged():

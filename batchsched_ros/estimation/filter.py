@@ -118,7 +118,7 @@ def _doubt_if_lost(
         recent = surprises.heard > surprises.began[seen.sensors[at]]
         witnesses = np.count_nonzero(recent & would_see & (surprises.streak == 0))
         dissenters = np.count_nonzero(recent & (surprises.streak > 1))
-        if witnesses == 0 or dissenters >= max(witnesses, 2):
+        if witnesses == 0 or dissenters >= max(int(witnesses), 2):
             # The state may as well have jumped in the directions that this sensor cannot see.
             sigma = np.linalg.norm(root, axis=1) * np.linalg.norm(whitened)
             return np.vstack((jump, np.diag(np.minimum(sigma, np.linalg.norm(jump)))))

@@ -135,6 +135,8 @@ class ModelFollower(PlainNode):
             self.following[1].rewind(now)
             self._model_input.forget()
             self.start(*self.following)
+        if self.following:
+            self.following[1].date(now)
         return now
 
     def header(self, stamp: int) -> Any:

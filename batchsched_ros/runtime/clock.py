@@ -31,7 +31,11 @@ class ModelClock:
         self._period = nanoseconds(horizon.period) or 1
         self._first = nanoseconds(horizon.time(0))
         self.origin = stamp
-        if stamp == 0 and now > nanoseconds(MAX_TIME):  # 1970 is meant only in simulated time
+        self.date(now)
+
+    def date(self, now: int) -> None:
+        """Start a model without a stamp now, once the clock shows that 1970 cannot be meant."""
+        if self.origin == 0 and now > nanoseconds(MAX_TIME):
             self._start_after(now)
 
     def _start_after(self, now: int) -> None:

@@ -11,7 +11,7 @@ from ..model.errors import InputError, located
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIME, MIN_GAP
 from ..scheduling.settings import Settings
-from ..scheduling.sliding import Activation, SlidingHorizon
+from ..scheduling.sliding import HISTORY, Activation, SlidingHorizon
 from ..scheduling.window import Conditions
 from .availability import Availability
 from .background import Job, Planned
@@ -118,6 +118,8 @@ class Manager:
         if jumped or not self._clock_started:
             self.availability.restart(now)
         self._clock_started = now > 0
+        if self.running:
+            self.running.clock.date(now)
         return jumped
 
     def take_estimate(self, estimate: Estimate, stamp: int, now: int) -> None:
@@ -157,10 +159,8 @@ class Manager:
         horizon.plan = planned.solution if planned and is_ours else None
         sent = []
         while not horizon.ended and horizon.next_time - lead <= present + 1e-9:
-            is_fresh = (
-                horizon.plan is not None and int(horizon.plan.window.steps[0]) == horizon.step
-            )
-            self.counts.unplanned += horizon.settings.looks_ahead and not is_fresh
+            planned_at = int(horizon.plan.window.steps[0]) if horizon.plan else None
+            self.counts.unplanned += horizon.settings.looks_ahead and planned_at != horizon.step
             self.counts.missed += present > horizon.next_time + 1e-9
             self.counts.sent += 1
             running.last = horizon.commit(self._conditions(running, now))
@@ -178,10 +178,14 @@ class Manager:
         if running.joined and present <= horizon.next_time - lead + grace + 1e-9:
             return
         # Of the steps that are due already, only the last is sent, and only if it is still ahead.
-        step = max(times.first_from(present), times.first_from(present + lead + 2e-9) - 1)
+        ahead = times.first_from(present + min(lead / 2, _LEAST_GRACE))
+        step = max(ahead, times.first_from(present + lead + 2e-9) - 1)
         if running.joined:
             self.counts.missed += max(step - horizon.step, 0)
-        else:  # stamps keep rising from one model to the next
+        else:
+            if ahead == 0 and step < HISTORY:  # a new model that is all still ahead loses no step
+                step = 0
+            # Stamps keep rising from one model to the next.
             step = max(step, times.first_from(running.clock.time(self._last_stamp) + MIN_GAP / 2))
         horizon.skip_to(step)
         running.joined = True
@@ -225,9 +229,8 @@ class Manager:
         problem, clock = running.horizon.problem, running.clock
         index = problem.sensor_index
         available = np.ones(len(index), dtype=bool)
-        available[[index[name] for name in self.availability.unavailable(now) if name in index]] = (
-            False
-        )
+        for name in self.availability.unavailable(now).keys() & index.keys():
+            available[index[name]] = False
         outages = tuple(
             (index[name], clock.time(start), clock.time(end))
             for name, start, end in self.availability.outages(now)
