@@ -44,9 +44,21 @@ def test_a_late_estimate_is_carried_through_the_commits_since():
     assert horizon.belief.covariance == pytest.approx(covariance)
 
 
-def test_lookahead_spreads_its_energy_and_tracks_better():
+@pytest.mark.parametrize("seed", range(6))
+def test_sliding_mse_counts_the_committed_states(seed):
+    """So on listed times that shrink to their end, sliding the exact plan changes nothing."""
+    problem = build_problem(problems.varied(seed, most_steps=4, most_sensors=4))
+    for method in ("greedy", "exact"):
+        run = simulate(problem, method, objective="mse")
+        slid = [[problem.sensor_names[i] for i in np.flatnonzero(row)] for row in run.active]
+        assert slid == plan(problem, method, objective="mse").schedule
+
+
+@pytest.mark.parametrize("objective", ["log_det", "mse"])
+def test_lookahead_spreads_its_energy_and_tracks_better(objective):
     problem = load_problem(ROOT / "config" / "battery_tag.yaml")
-    greedy, lookahead = (simulate(problem, method, steps=60) for method in ("greedy", "lookahead"))
+    greedy = simulate(problem, steps=60)
+    lookahead = simulate(problem, "lookahead", steps=60, objective=objective)
     assert lookahead.covariances[:, 0, 0].mean() < greedy.covariances[:, 0, 0].mean() / 2
 
 

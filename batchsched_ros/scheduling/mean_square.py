@@ -30,13 +30,24 @@ class MeanSquare(ConvexObjective):
 
     ``Past.extra`` is Ω, such that the earlier states add ξᵀ Ω ξ to the squared error.
     ``Future.extra`` is V, such that this and the later states add |V x|² for an error x.
+
+    On a sliding horizon, ``past_weight`` brings in the states committed before the window. Without
+    them, waiting would cost nothing, and a scarce reading would be put off at every slide.
     """
 
-    def __init__(self, weights: Array) -> None:
+    def __init__(self, weights: Array, past_weight: Array | None = None) -> None:
         self._scale = np.diag(np.sqrt(weights))
+        self._past_weight = 0 * self._scale if past_weight is None else past_weight
 
     def start(self, root: Array) -> Past:
-        return Past(root, 0.0, np.zeros_like(root))
+        scaled = self._past_weight @ root
+        return Past(root, 0.0, scaled.T @ scaled)
+
+    def carried(self, root: Array, move: Transition) -> Array:
+        """The ``past_weight`` of the next state, once the current one has the root ``root``."""
+        inverse = np.linalg.pinv(covariance.predicted(root, move))
+        smoother_gain = root @ (inverse @ move.A @ root).T @ inverse
+        return saturated(triangle(np.concatenate((self._past_weight, self._scale))) @ smoother_gain)
 
     def read(self, past: Past, rows: Array) -> Past:
         shrink, _ = covariance.shrinkage(rows @ past.root)
@@ -91,7 +102,8 @@ class MeanSquare(ConvexObjective):
 
     def cost(self, window: Window, reading: Mask | Array) -> float:
         smoothed, _ = LogDet().smoothed(window, reading)
-        return float(((self._scale @ smoothed.root) ** 2).sum())
+        before = ((self._past_weight @ smoothed.root[0]) ** 2).sum()
+        return float(before + ((self._scale @ smoothed.root) ** 2).sum())
 
 
 def _trace(matrices: Array) -> Any:

@@ -134,7 +134,7 @@ class Plan:
         """With the objective mse: no schedule within the limits has a lower ``weighted_mse``."""
         if self.objective != "mse":
             return None
-        if self.optimal:
+        if self.optimal and self._window.past_weight is None:
             return self.weighted_mse
         objective = MeanSquare(state_weights(self._window.problem, self._settings.weights))
         return least_cost(self._window, objective, self._chosen.reading)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..model import fields
+from ..model.linalg import Array
 from ..model.problem import Problem
 from .log_det import log_det_objective
 from .mean_square import MeanSquare, Weights, state_weights
@@ -35,7 +36,7 @@ class Settings:
         """If not, the first step of a plan is the same however many steps follow it."""
         return self.method in SEARCHES or (self.method == "greedy" and self.objective == "mse")
 
-    def objective_for(self, problem: Problem) -> Objective:
+    def objective_for(self, problem: Problem, past_weight: Array | None = None) -> Objective:
         if self.objective == "mse":
-            return MeanSquare(state_weights(problem, self.weights))
+            return MeanSquare(state_weights(problem, self.weights), past_weight)
         return log_det_objective(problem)

@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from .draft import repaired
 from .feasibility import Usage, used
+from .mean_square import MeanSquare, state_weights
 from .planner import solve
 from .result import Solution
 from .settings import SEARCHES, Settings
@@ -34,6 +35,7 @@ class _Committed(NamedTuple):
     reading: Mask
     trust: Array | None
     belief: Belief  # after the readings
+    past_weight: Array | None
 
 
 class SlidingHorizon:
@@ -51,7 +53,7 @@ class SlidingHorizon:
         self._history: deque[_Committed] = deque(maxlen=HISTORY)
         self._time, self.belief = problem.horizon.time(0), Belief(*problem.prior)
         self._estimate_time = -np.inf
-        self._predicted: Belief | None = None
+        self._predicted: tuple[Belief, Array | None] | None = None
 
     @property
     def ended(self) -> bool:
@@ -70,8 +72,17 @@ class SlidingHorizon:
 
     def situation(self, conditions: Conditions) -> Situation:
         if self._predicted is None:
-            self._predicted = self._moved(self.belief, self._time, self.next_time)
-        return Situation(self.problem, self.step, self._predicted, self._usage, conditions)
+            belief = self._moved(self.belief, self._time, self.next_time)
+            self._predicted = belief, self._past_weight()
+        belief, past_weight = self._predicted
+        return Situation(self.problem, self.step, belief, self._usage, conditions, past_weight)
+
+    def _past_weight(self) -> Array | None:
+        if self.settings.objective != "mse" or not self._history:
+            return None
+        last, weights = self._history[-1], state_weights(self.problem, self.settings.weights)
+        move = self.problem.transition(last.time, self.next_time)
+        return MeanSquare(weights, last.past_weight).carried(last.belief.root, move)
 
     def advance(self, conditions: Conditions) -> Activation:
         """Plan and commit at once, for loops that need not keep up with a clock."""
@@ -101,7 +112,9 @@ class SlidingHorizon:
         activation = Activation(self.step, self.next_time, active, reading, window.available[0])
         self._time = activation.time
         self.belief = _having_read(situation.belief, window.rows_read(0, reading))
-        self._history.append(_Committed(self._time, reading, conditions.trust, self.belief))
+        self._history.append(
+            _Committed(self._time, reading, conditions.trust, self.belief, situation.past_weight)
+        )
         self._usage = used(self._usage, limits, self._time, active)
         self.step, self._predicted = self.step + 1, None
         return activation

@@ -30,6 +30,8 @@ class Situation:
     belief: Belief  # predicted for `step`
     usage: Usage
     conditions: Conditions = field(default_factory=Conditions)
+    # For mse: the committed states add |past_weight x|² for an error x of the state at `step`.
+    past_weight: Array | None = None
 
     @staticmethod
     def initial(problem: Problem) -> "Situation":
@@ -43,7 +45,7 @@ class Window:
         problem, conditions = situation.problem, situation.conditions
         bank = problem.bank
         self.problem = problem
-        self.usage = situation.usage
+        self.usage, self.past_weight = situation.usage, situation.past_weight
         self.steps = problem.horizon.window(situation.step, steps)
         self.times = problem.horizon.times_of(self.steps)
         self.root = situation.belief.root
