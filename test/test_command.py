@@ -6,10 +6,12 @@ import json
 import os
 import pty
 import re
+import signal
 import struct
 import subprocess
 import sys
 import termios
+from functools import partial
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -181,12 +183,14 @@ def test_a_long_run_shows_progress_in_a_terminal_and_can_be_interrupted():
         "--steps",
         "5000",
     ]
-    with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL) as process:
+    # A job started in the background inherits an ignored SIGINT.
+    hear_sigint = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=theirs, preexec_fn=hear_sigint) as process:
         os.close(theirs)
         shown = b""
         while not re.search(rb"\d+/5000", shown):
             shown += os.read(ours, 1024)
-        process.send_signal(2)
+        process.send_signal(signal.SIGINT)
     os.close(ours)
     assert process.returncode == 130
 

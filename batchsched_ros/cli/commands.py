@@ -176,8 +176,8 @@ def _check_output(path: str, arguments: Namespace) -> None:
 
 
 def _bar(steps: Sequence[int] | None, unit: str) -> Any:
-    """Shown only in a terminal, and only once a second has passed."""
-    return tqdm(steps, unit=unit, disable=None, delay=1.0, leave=False)
+    """Shown only in a terminal, and cleared at the end."""
+    return tqdm(steps, unit=unit, disable=None, leave=False)
 
 
 def _progress(steps: Sequence[int]) -> Iterable[int]:
