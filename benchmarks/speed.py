@@ -82,7 +82,7 @@ def main():
     for size in (SMALL, LARGE):
         problem = build_problem(sized(*size))
         assert papers_algorithm(problem) == plan(problem).schedule
-        ours, theirs = best_times(planner(size), lambda p=problem: papers_algorithm(p), rounds=3)
+        ours, theirs = best_times(planner(size), lambda p=problem: papers_algorithm(p))
         rows.append((size, 1e3 * ours, 1e3 * theirs, theirs / ours))
     show(
         "Greedy against the paper's evaluation", ("n, m, r, K, d", "ms", "paper ms", "ratio"), rows
