@@ -7,16 +7,24 @@ inverts A, Q or a covariance, so all of them may be singular. Arrays may be stac
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dtrtri
 
-from ..model.linalg import Array, identity, saturated, stacked, transposed, triangle
+from ..model.linalg import Array, frozen, identity, saturated, stacked, transposed, triangle
 from ..model.transition import Transition
 
 # Forming I + G Gᵀ squares the condition number. Up to this size it still leaves ten digits.
 _SAFE_TO_SQUARE = 1e6
+
+
+@lru_cache(maxsize=64)
+def _ones(size: int) -> Array:
+    """A product with these sums short rows several times faster than numpy's sum."""
+    return frozen(np.ones(size))
 
 
 def shrinkage(seen: Array) -> tuple[Array, Any]:
@@ -48,19 +56,24 @@ def updated(root: Array, rows: Array) -> tuple[Array, Any]:
         seen = rows[0].dot(root)
         power = float(seen.dot(seen))
         if power < _SAFE_TO_SQUARE:
-            step = root.dot(seen) / (1 + power + math.sqrt(1 + power))
-            return root - step[:, None] * seen, math.log1p(power)
+            return dger(
+                -1 / (1 + power + math.sqrt(1 + power)), root.dot(seen), seen, a=root
+            ), math.log1p(power)
     shrink, gain = shrinkage(rows @ root)
     return root @ shrink, gain
 
 
 def predicted(root: Array, move: Transition) -> Array:
     """A root of A P Aᵀ + Q."""
+    if root.ndim == 2:
+        return saturated(triangle(np.concatenate((move.A.dot(root), move.noise), axis=1).T)).T
     return saturated(transposed(triangle(stacked(transposed(move.A @ root), move.noise.T))))
 
 
 def seen_by_each(root: Array, rows: Array) -> Array:
     """G = W S for the ``rows`` (..., m, d, n) of all sensors, as one matrix product."""
+    if root.ndim == 2:
+        return rows.reshape(-1, len(root)).dot(root).reshape(rows.shape)
     *lead, count, size, states = rows.shape
     product = rows.reshape(*lead, count * size, states) @ root
     return product.reshape(*product.shape[:-2], count, size, states)
@@ -69,7 +82,7 @@ def seen_by_each(root: Array, rows: Array) -> Array:
 def gains_of_each(seen: Array) -> Array:
     """log det(I + G Gᵀ) for each sensor's G in ``seen`` (..., m, d, n)."""
     if seen.shape[-2] == 1:
-        return np.log1p(np.einsum("...dn,...dn->...", seen, seen))
+        return np.log1p(np.square(seen[..., 0, :]).dot(_ones(seen.shape[-1])))
     gram = seen @ transposed(seen)
     if gram.max() > _SAFE_TO_SQUARE:
         return np.log1p(np.linalg.svd(seen, compute_uv=False) ** 2).sum(axis=-1)

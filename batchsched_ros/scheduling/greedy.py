@@ -11,6 +11,7 @@ from .window import Window
 
 # Multiplications in scoring all sensors once, m d n², from which lazy evaluation is faster.
 LAZY_FROM = 2_000_000
+_TINY = np.array(1e-300)  # ranks an option that saves nothing above a sensor that is no option
 
 
 def greedy(
@@ -40,7 +41,7 @@ def greedy(
                 _refresh(savings, worth, objective, past, rows)
             else:
                 savings = objective.savings(past, rows, future)
-            best = int(((savings + 1e-300) * worth).argmax())
+            best = int(((savings + _TINY) * worth).argmax())
             if writing.add(best):
                 past = objective.read(past, rows[best])
     return writing.schedule, float(past.cost if future is None else objective.total(past, future))
