@@ -10,8 +10,8 @@ import numpy as np
 from ..model import fields
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.sizes import MAX_TIME, MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
-from ..simulation.recording import Recording
+from ..model.sizes import MAX_TIME, MAX_TIMES, MIN_GAP
+from ..simulation.recording import Recording, most_rows
 
 _MEASUREMENTS = "batchsched_ros/msg/SensorMeasurements"
 _STATE = "batchsched_ros/msg/StateEstimate"
@@ -75,8 +75,7 @@ class _Reader:
         self._entries: list[_Entry] = []
         self._truth: dict[int, Any] = {}
         self._ignored: dict[str, None] = {}
-        count, size, _ = problem.bank.shape
-        self._most = min(MAX_TIMES, MAX_WINDOW_NUMBERS // (count * size))
+        self._most = most_rows(problem)
 
     def choose(self, types: dict[str, str]) -> set[str]:
         problem = self._problem

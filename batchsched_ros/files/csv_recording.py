@@ -13,8 +13,8 @@ import numpy as np
 from ..model import fields
 from ..model.errors import InputError, shown
 from ..model.problem import Problem
-from ..model.sizes import MAX_MAGNITUDE, MAX_TIME, MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
-from ..simulation.recording import Recording
+from ..model.sizes import MAX_MAGNITUDE, MAX_TIME, MIN_GAP
+from ..simulation.recording import Recording, most_rows
 from .text import FilePath, read_text, refuse_undecoded
 
 MAX_BYTES = 256 * 2**20
@@ -27,8 +27,7 @@ def read_csv(path: FilePath, problem: Problem) -> Recording:
     text = read_text(path, MAX_BYTES)
     header_line, delimiter, header = _find_header(text)
     columns = _Columns(header, header_line, problem)
-    count, size, _ = problem.bank.shape
-    most = min(MAX_TIMES, MAX_WINDOW_NUMBERS // (count * size))
+    most = most_rows(problem)
     numbers = _Numbers(delimiter)
     lines, stamps = [], []
     rows: list[np.ndarray] = []

@@ -13,7 +13,7 @@ from .bank import SensorBank
 from .constraints import ConstraintArrays, Constraints, parse_budget, refuse_contradictions
 from .dynamics import Dynamics
 from .horizon import Horizon
-from .linalg import Array, frozen, root_of
+from .linalg import Array, Mask, frozen, root_of
 from .sensors import Placed, Sensor
 from .sizes import MAX_STATES, MAX_STEPS, MAX_TIME, MAX_WINDOW_NUMBERS, MIN_GAP
 from .transition import Transition
@@ -96,6 +96,9 @@ class Problem:
     @cached_property
     def sensor_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.sensor_names)}
+
+    def names_of(self, sensors: Mask) -> list[str]:
+        return [self.sensor_names[i] for i in sensors.nonzero()[0].tolist()]
 
     @cached_property
     def position_states(self) -> tuple[int, ...]:

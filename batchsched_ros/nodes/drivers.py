@@ -44,7 +44,7 @@ class _Service:
             self._call, self.trouble = None, "does not answer"
         if not self.client.service_is_ready():
             self._confirmed, self.trouble = None, "is not there"  # it may come back in any state
-        elif self.wanted not in (None, self._confirmed) and time.monotonic() >= self._retry_at:
+        elif not self.settled and time.monotonic() >= self._retry_at:
             self.send()
 
     def send(self) -> None:

@@ -45,16 +45,12 @@ def header(stamp: int, frame_id: str = "") -> Any:
     return Header(stamp=to_time(stamp), frame_id=frame_id)
 
 
-def _names(problem: Problem, mask: Mask) -> list[str]:
-    return [problem.sensor_names[i] for i in mask.nonzero()[0].tolist()]
-
-
 def activation_message(problem: Problem, head: Any, step: int, active: Mask, reading: Mask) -> Any:
     return SensorActivation(
         header=head,
         step=step,
-        active=_names(problem, active),
-        warming=_names(problem, active & ~reading),
+        active=problem.names_of(active),
+        warming=problem.names_of(active & ~reading),
     )
 
 

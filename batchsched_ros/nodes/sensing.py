@@ -10,6 +10,7 @@ from rclpy.node import Node
 from ..model.linalg import Array
 from ..model.problem import Problem
 from ..msg import SensorActivation, SensorAvailability, SensorMeasurements, StateEstimate
+from ..simulation.recording import readings_of
 from . import messages, qos
 from .shell import Alarm
 
@@ -60,10 +61,7 @@ class Sensing:
 
     def answer(self, problem: Problem, activation: Any, values: Array, truth: Array) -> None:
         """Publish the ``values`` (m, d) of the activated sensors only; NaN is no reading."""
-        asked = [
-            i for i in messages.asked_to_read(problem, activation) if not np.isnan(values[i]).any()
-        ]
-        readings = {i: values[i, : problem.sensors[i].size] for i in asked}
+        readings = readings_of(problem, values, messages.asked_to_read(problem, activation))
         self.measurements.publish(
             messages.measurements_message(problem, activation.header, readings)
         )

@@ -15,7 +15,7 @@ _ROUNDING = 1e-9  # a bound is loosened by this share, so that rounding cannot m
 
 def gain_bound(window: Window, reading: Mask) -> float:
     """No feasible schedule gains more. ``reading`` is any schedule; a good one tightens it."""
-    objective, polytope = log_det_objective(window.problem), Polytope(window.rules)
+    objective = log_det_objective(window.problem)
     if isinstance(objective, UserLogDet):
         # Neither submodular nor concave, but below a concave function less a linear one.
         tolls = objective.least_bias_gains(window)
@@ -25,7 +25,7 @@ def gain_bound(window: Window, reading: Mask) -> float:
     gain = -float(objective.total(smoothed, futures)[0])
     marginal = objective.savings(smoothed, window.rows, futures)
     bounds = [
-        gain + polytope.best(marginal * ~reading)[0],  # submodularity
+        gain + Polytope(window.rules).best(marginal * ~reading)[0],  # submodularity
         -least_cost(window, objective, reading),
     ]
     if window.rules.limits.budget_only:

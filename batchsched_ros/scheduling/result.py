@@ -50,8 +50,7 @@ class Plan:
         return f"<Plan: {self.method}, {len(self._window)} steps, gain {self.gain:.6g}>"
 
     def _names(self, mask: Mask) -> list[list[str]]:
-        names = self._window.problem.sensor_names
-        return [[names[i] for i in row.nonzero()[0].tolist()] for row in mask]
+        return [self._window.problem.names_of(row) for row in mask]
 
     @cached_property
     def times(self) -> list[float]:

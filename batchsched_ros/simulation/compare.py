@@ -134,7 +134,8 @@ def _scored_states(problem: Problem, settings: Settings, recording: Recording | 
 
 
 def _figures(run: Run, scored: list[int]) -> np.ndarray:
-    errors = [run.rmse.get(run.problem.state_names[state], np.nan) for state in scored]
+    rmse = run.rmse
+    errors = [rmse.get(run.problem.state_names[state], np.nan) for state in scored]
     predicted = np.sqrt(run.covariances[:, scored, scored].sum(axis=1).mean())
     nees = run.nees
     per_step = (run.energy / run.steps, run.planning_seconds / run.steps, *run.active.mean(axis=0))

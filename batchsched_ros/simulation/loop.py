@@ -14,7 +14,7 @@ from ..scheduling.mean_square import Weights
 from ..scheduling.settings import Settings
 from ..scheduling.sliding import SlidingHorizon
 from ..scheduling.window import Conditions
-from .recording import Recording
+from .recording import Recording, readings_of
 from .run import Run
 from .world import World, parse_episode
 
@@ -100,8 +100,9 @@ def closed_loop(
             Conditions(recording.present(row) if foresees_gaps else None, trust=trust)
         )
         planning += time.perf_counter() - started
-        last, readings = activation.time, recording.readings(problem, row, activation.reading)
-        tracker.expect(last, np.flatnonzero(activation.reading).tolist())
+        last, asked = activation.time, np.flatnonzero(activation.reading).tolist()
+        readings = readings_of(problem, recording.values[row], asked)
+        tracker.expect(last, asked)
         tracker.add(last, readings)
         tracker.settle(last)
         belief, health = tracker.state.belief, tracker.health(last)

@@ -1,5 +1,6 @@
 """Readings of all sensors over time, from which a scheduler takes some."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,19 @@ from ..estimation.readings import Readings
 from ..model.horizon import Horizon
 from ..model.linalg import Array, Mask
 from ..model.problem import Problem
+from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
+
+
+def most_rows(problem: Problem) -> int:
+    """The limit on a recording that is read for ``problem``."""
+    count, size, _ = problem.bank.shape
+    return min(MAX_TIMES, MAX_WINDOW_NUMBERS // (count * size))
+
+
+def readings_of(problem: Problem, values: Array, asked: Iterable[int]) -> Readings:
+    """What the ``asked`` sensors give of ``values`` (m, d), in which NaN is no reading."""
+    present = (i for i in asked if not np.isnan(values[i]).any())
+    return {i: values[i, : problem.sensors[i].size].copy() for i in present}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +39,6 @@ class Recording:
 
     def present(self, row: int) -> Mask:
         return ~np.isnan(self.values[row]).any(axis=1)
-
-    def readings(self, problem: Problem, row: int, asked: Mask) -> Readings:
-        sensors = np.flatnonzero(asked & self.present(row)).tolist()
-        return {i: self.values[row, i, : problem.sensors[i].size].copy() for i in sensors}
 
     def head(self, rows: int) -> "Recording":
         inputs = None if self.inputs is None else self.inputs[:rows]
