@@ -22,7 +22,7 @@ from batchsched_ros.msg import (
     StateEstimate,
     TrackerReport,
 )
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 
 rclpy.init(args=[])
 node = rclpy.create_node("bare", namespace=sys.argv[1])

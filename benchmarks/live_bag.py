@@ -13,12 +13,13 @@ import numpy as np
 from nav_msgs.msg import Odometry
 
 from batchsched_ros import load_problem, load_recording, replay
+from batchsched_ros.conversion import Conversion, stamp_of, topics_of
 from batchsched_ros.files.bags.storage import open_bag
 from batchsched_ros.files.model_file import plain_model
-from batchsched_ros.files.standard_messages import Conversion, stamp_of, topics_of
 from batchsched_ros.msg import SensorHealth
-from batchsched_ros.ros import messages, qos
-from batchsched_ros.ros.any_type import message_type
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.io.any_type import message_type
+from batchsched_ros.ros.node import qos
 from common import machine, show
 from support.ros import Probe, isolate
 

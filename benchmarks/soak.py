@@ -26,7 +26,8 @@ from batchsched_ros.msg import (
     StateEstimate,
     TrackerReport,
 )
-from batchsched_ros.ros import messages, qos
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.node import qos
 from common import ROOT, machine, show
 from support.problems import sized
 from support.ros import Probe, isolate, stamp_of

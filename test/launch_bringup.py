@@ -4,7 +4,7 @@ from pathlib import Path
 
 from std_msgs.msg import String
 
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 from support import launching, problems
 from support.files import write_model
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.bank import SensorBank
 from .belief import Belief
-from .readings import Comparison
+from .innovation import Comparison
 
 _VAGUE = 0.5  # the relative change of a Jacobian over two standard deviations
 # What linearising adds to a reading's variance, in units of its modelled noise:

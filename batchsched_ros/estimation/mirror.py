@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.sensors import Linear, Placed
 from ..numerics.linalg import Array
 from .belief import Belief
-from .restart import fixed_point, position_columns
+from .relocalize import fixed_point, position_columns
 
 
 class Mirror(NamedTuple):

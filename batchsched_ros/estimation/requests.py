@@ -10,7 +10,7 @@ import numpy as np
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array
-from .health import NO_EVIDENCE
+from .sensor_health import NO_EVIDENCE
 
 _MOST_REQUESTS = 100_000
 

@@ -8,8 +8,8 @@ from ..model.block import Block
 from ..numerics.linalg import Array, Indices
 from . import kernel
 from .belief import Belief
+from .innovation import outlier_weights
 from .inputs import InputHistory
-from .readings import outlier_weights
 
 _ITERATIONS = 4
 _CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once

@@ -6,9 +6,9 @@ from ..model.block import Block
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from .belief import Belief
-from .filter import Arrival, Filter, FilterState
+from .ekf import Arrival, Filter, FilterState
+from .innovation import BlockReadings
 from .inputs import InputHistory
-from .readings import BlockReadings
 
 HISTORY = 256  # times that a late reading can be put in among
 

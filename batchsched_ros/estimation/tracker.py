@@ -11,11 +11,11 @@ from ..numerics.linalg import Array, Mask
 from .belief import Belief, priors
 from .diagnosis import Diagnosis
 from .handover import inherited
-from .health import NO_EVIDENCE, Health, variance_ratio
+from .innovation import Reading, Readings
 from .inputs import InputHistory
-from .readings import Reading, Readings
 from .requests import Requests
 from .screening import Screening
+from .sensor_health import NO_EVIDENCE, Health, variance_ratio
 from .track import HISTORY, Track
 
 _INPUTS_PER_FRAME = 64  # after so many inputs with no reading, the prediction is kept as a frame

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..conversion import field_states
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..numerics.linalg import Array
 from ..numerics.rotations import quaternion_of
 from ..simulation.run import Run
-from .standard_messages import field_states
 
 _FORMULA_STARTS = tuple("=+-@")
 _POSE = range(6)  # x, y, z, roll, pitch and yaw among a message's fields

@@ -21,11 +21,11 @@ from ..files.model_file import load_problem
 from ..files.recording_file import load_recording
 from ..model import fields
 from ..model.errors import InputError
-from ..ros.process import StopRequest
+from ..ros.node.process import StopRequest
 from ..scheduling.settings import METHODS
 
 if TYPE_CHECKING:  # what needs ROS is imported only once it is known to be there
-    from ..ros.demo_watch import Watch
+    from ..ros.demo.watch import Watch
 
 _PATIENCE = 60.0  # s of silence, beyond the longest gap between times, before giving up
 _PR_SET_PDEATHSIG = 1
@@ -77,7 +77,7 @@ def _watch(
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from ..ros.demo_watch import Watch
+    from ..ros.demo.watch import Watch
 
     problem = load_problem(arguments.model)
     watch, model = Watch(problem), os.path.abspath(arguments.model)

@@ -1,6 +1,6 @@
 """Passes a topic's messages on, unparsed, while a sensor is switched on."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
@@ -11,10 +11,10 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import Bool
 
 from ..model import fields
-from ..ros import qos
-from ..ros.any_type import matching_profile, message_type
-from ..ros.parameters import Parameter, Parameters
-from ..ros.shell import PlainNode, Warnings, wall_timer
+from ..ros.io.any_type import matching_profile, message_type
+from ..ros.node import qos
+from ..ros.node.parameters import Parameter, Parameters
+from ..ros.node.shell import PlainNode, Warnings, wall_timer
 from ..runtime.topics import topic_tokens
 
 _DECLARED = (

@@ -1,6 +1,6 @@
 """Publishes a model file."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
@@ -9,11 +9,11 @@ from ..files.model_file import MAX_BYTES
 from ..files.text import read_text
 from ..model import fields
 from ..model.errors import located
-from ..ros import messages
-from ..ros.model_message import from_text
-from ..ros.model_output import ModelOutput
-from ..ros.parameters import FRAME_ID, START_DELAY, Parameter, Parameters, Values
-from ..ros.shell import PlainNode, now_of, wall_timer
+from ..ros.codecs import messages
+from ..ros.codecs.model import from_text
+from ..ros.io.model_output import ModelOutput
+from ..ros.node.parameters import FRAME_ID, START_DELAY, Parameter, Parameters, Values
+from ..ros.node.shell import PlainNode, now_of, wall_timer
 from ..runtime.clock import JumpWatch, ModelClock, nanoseconds
 
 MODEL_FILE = Parameter(

@@ -1,21 +1,23 @@
 """A recording in place of the simulator."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
 
+from batchsched_ros.msg import Conditions, SensorActivation, SensorAvailability
+
 from ..files.model_file import load_problem
 from ..files.recording_file import load_recording
 from ..model import fields
-from ..msg import Conditions, SensorActivation, SensorAvailability
-from ..ros import messages, qos
-from ..ros.conditions import named_values
-from ..ros.model_message import to_text
-from ..ros.model_output import ModelOutput
-from ..ros.parameters import FRAME_ID, START_DELAY, Parameter, Parameters
-from ..ros.sensing import Sensing
-from ..ros.shell import PlainNode, now_of, wall_timer
+from ..ros.codecs import messages
+from ..ros.codecs.conditions import named_values
+from ..ros.codecs.model import to_text
+from ..ros.demo.sensing import Sensing
+from ..ros.io.model_output import ModelOutput
+from ..ros.node import qos
+from ..ros.node.parameters import FRAME_ID, START_DELAY, Parameter, Parameters
+from ..ros.node.shell import PlainNode, now_of, wall_timer
 from ..runtime.clock import ModelClock, nanoseconds
 from ..runtime.playback import Playback
 

@@ -1,6 +1,6 @@
 """A simulated wheeled robot that knows nothing of the scheduler: it speaks standard messages."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import math
@@ -14,12 +14,13 @@ from ..files.model_file import load_problem
 from ..model import fields
 from ..model.errors import located
 from ..numerics.linalg import Array
-from ..ros import messages, qos
-from ..ros.odometry import planar_pose
-from ..ros.parameters import SEED, Parameter, Parameters
-from ..ros.rover_drivers import RoverDrivers
-from ..ros.shell import PlainNode, now_of, status_message, wall_timer
-from ..runtime.status import Level, Status
+from ..ros.codecs import messages
+from ..ros.codecs.odometry import planar_pose
+from ..ros.demo.rover_drivers import RoverDrivers
+from ..ros.node import qos
+from ..ros.node.parameters import SEED, Parameter, Parameters
+from ..ros.node.shell import PlainNode, now_of, status_message, wall_timer
+from ..runtime.diagnostics import Level, Status
 from ..simulation.rover import Rover
 
 _DECLARED = (Parameter("model_file", "", "rover.yaml, or a variant of it.", fixed=True), SEED)

@@ -1,6 +1,6 @@
 """The scheduler: a lifecycle node around ``runtime.manager.Manager``, which states the cycle."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
@@ -10,24 +10,30 @@ import traceback
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
 
+from batchsched_ros.msg import Schedule, SensorActivation
+
 from ..model import fields
 from ..model.errors import shown
 from ..model.problem import Problem
-from ..msg import Schedule, SensorActivation
-from ..ros import qos
-from ..ros.cycle import Cycle
-from ..ros.drivers import Drivers
-from ..ros.lifecycle import ManagedNode
-from ..ros.parameters import Parameters, Values, given_names
-from ..ros.scheduler_inputs import SchedulerInputs
-from ..ros.scheduler_messages import activation_message, schedule_message
-from ..ros.scheduler_parameters import DECLARED, journal_parameter, odometry_topics_of, options_of
-from ..ros.shell import Warnings, now_of, status_message, wall_timer
-from ..ros.switch_parameters import declared_switches, switch_table
-from ..runtime.background import BackgroundPlanner, Planned
-from ..runtime.journal import Journal
-from ..runtime.manager import Manager
-from ..runtime.status import Level, Reporter
+from ..ros.codecs.scheduler_messages import activation_message, schedule_message
+from ..ros.drivers.manager import Drivers
+from ..ros.drivers.switch_parameters import declared_switches, switch_table
+from ..ros.io.scheduler_inputs import SchedulerInputs
+from ..ros.io.scheduler_parameters import (
+    DECLARED,
+    journal_parameter,
+    odometry_topics_of,
+    options_of,
+)
+from ..ros.node import qos
+from ..ros.node.cycle import Cycle
+from ..ros.node.lifecycle import ManagedNode
+from ..ros.node.parameters import Parameters, Values, given_names
+from ..ros.node.shell import Warnings, now_of, status_message, wall_timer
+from ..runtime.diagnostics import Level, Reporter
+from ..runtime.energy_journal import Journal
+from ..runtime.planner_thread import BackgroundPlanner, Planned
+from ..runtime.scheduler import Manager
 
 _UNHEARD_INTERVAL = 0.25  # s between schedule messages while nothing subscribes to them
 

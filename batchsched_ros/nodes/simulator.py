@@ -1,17 +1,18 @@
 """Simulated targets, and sensors that read them when activated."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
 
+from batchsched_ros.msg import Outage, SensorActivation, SensorAvailability
+
 from ..model import fields
 from ..model.problem import Problem
-from ..msg import Outage, SensorActivation, SensorAvailability
-from ..ros import messages
-from ..ros.follower import ModelFollower
-from ..ros.parameters import SEED, Parameter, Parameters
-from ..ros.sensing import Sensing
+from ..ros.codecs import messages
+from ..ros.demo.sensing import Sensing
+from ..ros.node.follower import ModelFollower
+from ..ros.node.parameters import SEED, Parameter, Parameters
 from ..runtime.clock import ModelClock
 from ..simulation.world import World, parse_episode
 

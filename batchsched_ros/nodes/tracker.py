@@ -1,6 +1,6 @@
 """Fuses the readings, and reports the estimate and how each sensor behaves."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
@@ -9,22 +9,24 @@ from functools import partial
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Header
 
-from ..files.standard_messages import Converted
+from batchsched_ros.msg import Conditions, SensorActivation, SensorMeasurements
+
+from ..conversion import Converted
 from ..model.problem import Problem
-from ..msg import Conditions, SensorActivation, SensorMeasurements
-from ..ros import messages, qos
-from ..ros.conditions import read_conditions
-from ..ros.copies import Copies
-from ..ros.follower import ModelFollower
-from ..ros.measurements import read_activation, read_measurements
-from ..ros.parameters import Parameter, Parameters
-from ..ros.shell import status_message, wall_timer
-from ..ros.standard_topics import StandardTopics
-from ..ros.tracker_outputs import EstimateOutput, OdometryOutput
+from ..ros.codecs import messages
+from ..ros.codecs.conditions import read_conditions
+from ..ros.codecs.measurements import read_activation, read_measurements
+from ..ros.io.copies import Copies
+from ..ros.io.standard_topics import StandardTopics
+from ..ros.io.tracker_outputs import EstimateOutput, OdometryOutput
+from ..ros.node import qos
+from ..ros.node.follower import ModelFollower
+from ..ros.node.parameters import Parameter, Parameters
+from ..ros.node.shell import status_message, wall_timer
 from ..runtime.clock import ModelClock
-from ..runtime.status import Level, Status
+from ..runtime.diagnostics import Level, Status
 from ..runtime.throttle import Throttle
-from ..runtime.tracking import LiveTracking
+from ..runtime.tracker import LiveTracking
 
 _DECLARED = (
     Parameter("max_delay", 0.2, "Seconds after which a requested reading is missed.", (0, 60)),

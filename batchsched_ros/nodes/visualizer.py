@@ -1,6 +1,6 @@
 """Draws the sensors, the estimate and the truth for RViz."""
 
-from ..ros.startup import run
+from ..ros.node.startup import run
 
 # isort: split
 import sys
@@ -10,13 +10,14 @@ from typing import TypeAlias
 import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
+from batchsched_ros.msg import SensorActivation, StateEstimate, TargetEstimates
+
 from ..model.problem import Problem
-from ..msg import SensorActivation, StateEstimate, TargetEstimates
-from ..ros import qos
-from ..ros.estimates import read_estimate, read_target_estimates
-from ..ros.follower import ModelFollower
-from ..ros.scene import Scene
-from ..ros.shell import wall_timer
+from ..ros.codecs.estimates import read_estimate, read_target_estimates
+from ..ros.codecs.scene import Scene
+from ..ros.node import qos
+from ..ros.node.follower import ModelFollower
+from ..ros.node.shell import wall_timer
 from ..runtime.clock import ModelClock
 
 _Input: TypeAlias = SensorActivation | StateEstimate | TargetEstimates

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.problem import Problem
 from ..numerics.linalg import Array
-from ..scheduling.sliding import Activation
+from ..scheduling.receding_horizon import Activation
 from .growth import GrowthWatch
 from .stamps import StampWatch
 

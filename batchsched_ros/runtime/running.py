@@ -4,18 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..estimation.health import Health
+from ..estimation.sensor_health import Health
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
+from ..scheduling.receding_horizon import Activation, SlidingHorizon
 from ..scheduling.situation import Conditions
-from ..scheduling.sliding import Activation, SlidingHorizon
 from .availability import Availability
 from .clock import ModelClock
 from .conditions import LatestConditions
+from .energy_journal import Entry
 from .estimates import Estimate
-from .journal import Entry
 from .monitor import Monitor
 from .options import Options
 from .spending import last_times_on, mean_period, most_spent_before, spent_before

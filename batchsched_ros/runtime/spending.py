@@ -8,7 +8,7 @@ import numpy as np
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 from .clock import ModelClock
-from .journal import Entry
+from .energy_journal import Entry
 
 _FEWEST_ENTRIES, _MOST_ENTRIES = 1000, 20_000  # the next model may look further back than this
 

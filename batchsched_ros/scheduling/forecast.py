@@ -10,14 +10,14 @@ import numpy as np
 
 from ..estimation.belief import Belief, priors
 from ..estimation.handover import inherited
-from ..estimation.health import Health
+from ..estimation.sensor_health import Health
 from ..model.block import Block
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..model.transition import Transition
 from ..numerics.linalg import Array, Indices, Mask
+from .backoff import Recovery
 from .linearise import having_read
-from .recovery import Recovery
 from .situation import Conditions
 
 HISTORY = 256  # committed steps that a late estimate can be carried through

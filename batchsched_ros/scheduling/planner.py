@@ -4,6 +4,7 @@ import time
 
 from ..model.problem import Problem
 from ..numerics.linalg import Mask
+from .constraints import Found, Schedule
 from .deadline import Deadline
 from .methods import baselines
 from .methods.exact import exact
@@ -16,7 +17,6 @@ from .objectives.accuracy import steps_held
 from .objectives.log_det import log_det
 from .objectives.squared_error import variances_of
 from .result import Plan, Solution
-from .rules import Found, Schedule
 from .settings import SEARCHES, Settings, Weights
 from .situation import Situation
 from .window import Window

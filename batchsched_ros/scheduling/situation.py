@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ..estimation.belief import Belief, priors
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
-from .rules import Usage
+from .constraints import Usage
 
 
 @dataclass(frozen=True, eq=False)

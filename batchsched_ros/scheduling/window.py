@@ -1,7 +1,7 @@
 """The steps that one plan covers."""
 
+from .constraints import rules_of
 from .linearise import Linearised, linearise
-from .rules import rules_of
 from .situation import Situation
 
 

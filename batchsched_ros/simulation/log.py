@@ -6,7 +6,7 @@ import numpy as np
 
 from ..estimation.belief import Belief
 from ..model.problem import Problem
-from ..scheduling.sliding import Activation
+from ..scheduling.receding_horizon import Activation
 from .recording import Recording
 from .run import Run
 

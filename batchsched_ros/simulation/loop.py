@@ -8,8 +8,8 @@ from ..estimation.tracker import Tracker
 from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
+from ..scheduling.receding_horizon import SlidingHorizon
 from ..scheduling.settings import Settings, Weights
-from ..scheduling.sliding import SlidingHorizon
 from .log import RunLog
 from .playback import Playback
 from .recording import Recording

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..estimation.innovation import Readings
 from ..estimation.inputs import InputHistory
-from ..estimation.readings import Readings
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
 from ..numerics.linalg import Array, Mask

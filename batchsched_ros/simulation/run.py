@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..estimation.belief import Belief
+from ..estimation.innovation import Readings
 from ..estimation.inputs import InputHistory
-from ..estimation.readings import Readings
 from ..estimation.smoother import Batch, Outliers, smoothed
 from ..model.block import Block
 from ..model.problem import Problem

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros import build_problem, simulate
-from batchsched_ros.scheduling.recovery import Recovery
+from batchsched_ros.scheduling.backoff import Recovery
 from support import problems
 from support.robots import point
 from support.tracks import (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError, build_problem
-from batchsched_ros.files.standard_messages import Conversion, stamp_of, topics_of
+from batchsched_ros.conversion import Conversion, stamp_of, topics_of
 from support import standard
 
 UNICYCLE = {"type": "unicycle", "noise_density": [0.1, 0.1]}

@@ -8,8 +8,8 @@ from rcl_interfaces.srv import DescribeParameters
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 
-from batchsched_ros.ros import qos
-from batchsched_ros.ros.scheduler_parameters import DECLARED
+from batchsched_ros.ros.io.scheduler_parameters import DECLARED
+from batchsched_ros.ros.node import qos
 from support import problems
 from support.files import write_model
 from support.ros import stamp_of

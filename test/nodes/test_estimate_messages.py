@@ -15,9 +15,9 @@ from batchsched_ros.msg import (
     TargetEstimate,
     TargetEstimates,
 )
-from batchsched_ros.ros import messages
-from batchsched_ros.ros.conditions import read_conditions
-from batchsched_ros.ros.estimates import (
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.conditions import read_conditions
+from batchsched_ros.ros.codecs.estimates import (
     estimate_message,
     read_estimate,
     read_target_estimates,

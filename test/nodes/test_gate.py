@@ -4,7 +4,7 @@ import pytest
 from sensor_msgs.msg import Image
 from std_msgs.msg import Bool, String
 
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 from support import problems
 from support.ros import DEADLINE, Process
 

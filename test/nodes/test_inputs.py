@@ -20,8 +20,9 @@ from batchsched_ros.msg import (
     StateEstimate,
     SystemModel,
 )
-from batchsched_ros.ros import messages, qos
-from batchsched_ros.ros.model_message import to_message
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.model import to_message
+from batchsched_ros.ros.node import qos
 from support import problems
 from support.files import FIELD
 from support.ros import stamp_of

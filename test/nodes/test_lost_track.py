@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros.msg import Measurement, SensorMeasurements, StateEstimate
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 from support.files import write_model
 from support.ros import stamp_of
 from support.scenarios import position_errors

@@ -15,10 +15,10 @@ from batchsched_ros import InputError, build_problem, load_problem, plan
 from batchsched_ros.estimation.belief import Belief
 from batchsched_ros.files.model_file import plain_model
 from batchsched_ros.msg import Matrix, Sensor, SystemModel
-from batchsched_ros.ros import messages
-from batchsched_ros.ros.estimates import estimate_message, read_estimate
-from batchsched_ros.ros.model_message import exact_message, from_message, to_message
-from batchsched_ros.ros.odometry import TargetOdometry, read_odometry
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.estimates import estimate_message, read_estimate
+from batchsched_ros.ros.codecs.model import exact_message, from_message, to_message
+from batchsched_ros.ros.codecs.odometry import TargetOdometry, read_odometry
 from batchsched_ros.runtime.topics import topic_tokens
 from support import problems
 from support.files import MODELS, ROOT

@@ -7,8 +7,8 @@ import pytest
 
 from batchsched_ros import InputError, build_problem, load_problem
 from batchsched_ros.estimation.belief import Belief
-from batchsched_ros.ros import messages
-from batchsched_ros.ros.odometry import TargetOdometry, read_odometry
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.odometry import TargetOdometry, read_odometry
 from support import problems
 from support.files import ROOT
 

@@ -8,7 +8,7 @@ from visualization_msgs.msg import Marker
 
 from batchsched_ros import build_problem, load_problem
 from batchsched_ros.numerics.rotations import matrix_of
-from batchsched_ros.ros.scene import Scene
+from batchsched_ros.ros.codecs.scene import Scene
 from batchsched_ros.runtime.estimates import Estimate
 from support import problems
 from support.files import MODELS, ROOT

@@ -18,7 +18,8 @@ from batchsched_ros.msg import (
     TargetEstimates,
     TrackerReport,
 )
-from batchsched_ros.ros import messages, qos
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.node import qos
 from support import problems, stock_drivers
 from support.stock_drivers import history
 

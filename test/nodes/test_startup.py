@@ -10,7 +10,7 @@ import pytest
 from std_msgs.msg import Bool
 
 from batchsched_ros.msg import Schedule, SensorAvailability, StateEstimate, SystemModel
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 from support import problems, scenarios
 from support.files import FIELD
 from support.ros import DEADLINE, Process, stamp_of
@@ -124,7 +124,7 @@ def test_a_bad_start_exits_2_with_the_cause(probe, node, parameters, cause):
 
 def test_an_exit_that_hangs_with_the_gil_is_cut_short():
     program = (
-        "import ctypes; from batchsched_ros.ros.process import exit_in_time; "
+        "import ctypes; from batchsched_ros.ros.node.process import exit_in_time; "
         "print('said', end=''); exit_in_time(3); ctypes.PyDLL(None).sleep(1000)"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=DEADLINE)

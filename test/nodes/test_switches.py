@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import SetBool, Trigger
 
 from batchsched_ros import InputError
-from batchsched_ros.ros.switch_parameters import declared_switches, switch_table
+from batchsched_ros.ros.drivers.switch_parameters import declared_switches, switch_table
 from support import problems, stock_drivers
 from support.stock_drivers import events, history
 

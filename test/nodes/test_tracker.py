@@ -21,8 +21,9 @@ from batchsched_ros.msg import (
     TargetEstimates,
     TrackerReport,
 )
-from batchsched_ros.ros import messages, qos
-from batchsched_ros.ros.odometry import planar_pose
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.odometry import planar_pose
+from batchsched_ros.ros.node import qos
 from support.ros import stamp_of
 
 ROBOT = {

@@ -5,8 +5,8 @@ import pytest
 
 from batchsched_ros import build_problem
 from batchsched_ros.runtime.clock import nanoseconds as ns
-from batchsched_ros.runtime.journal import Entry, Journal
-from batchsched_ros.runtime.status import Reporter
+from batchsched_ros.runtime.diagnostics import Reporter
+from batchsched_ros.runtime.energy_journal import Entry, Journal
 from support import problems
 from support.scheduler import run, started, tick
 

@@ -5,8 +5,8 @@ import pytest
 
 from batchsched_ros import InputError
 from batchsched_ros.runtime.clock import nanoseconds as ns
+from batchsched_ros.runtime.diagnostics import Level, Reporter
 from batchsched_ros.runtime.estimates import Estimate
-from batchsched_ros.runtime.status import Level, Reporter
 from support import problems
 from support.scheduler import run, started
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError, build_problem
-from batchsched_ros.files.standard_messages import Converted, Reading
+from batchsched_ros.conversion import Converted, Reading
 from batchsched_ros.runtime.playback import Playback
-from batchsched_ros.runtime.tracking import LiveTracking
+from batchsched_ros.runtime.tracker import LiveTracking
 from batchsched_ros.simulation.recording import Recording
 
 MAX_DELAY = 0.2

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError, build_problem, plan, simulate
+from batchsched_ros.scheduling.receding_horizon import SlidingHorizon
 from batchsched_ros.scheduling.settings import Settings
 from batchsched_ros.scheduling.situation import Conditions
-from batchsched_ros.scheduling.sliding import SlidingHorizon
 from support import problems
 from support.oracles import Dense, readings, violations
 

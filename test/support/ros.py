@@ -20,8 +20,9 @@ from rosgraph_msgs.msg import Clock
 
 from batchsched_ros import build_problem
 from batchsched_ros.msg import ModelDescription, SensorActivation, SensorAvailability, SystemModel
-from batchsched_ros.ros import messages, qos
-from batchsched_ros.ros.model_message import to_message, to_text
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.model import to_message, to_text
+from batchsched_ros.ros.node import qos
 
 DEADLINE = 90.0  # s; only a failing test waits this long
 _LONGEST_HALT = 2.0  # s

@@ -7,7 +7,7 @@ from std_msgs.msg import String
 
 from batchsched_ros import load_problem, load_recording, replay
 from batchsched_ros.msg import SensorHealth, SensorMeasurements, StateEstimate, TargetEstimates
-from batchsched_ros.ros import qos
+from batchsched_ros.ros.node import qos
 
 from . import problems
 from .files import ROOT, write_model, write_recording

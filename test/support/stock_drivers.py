@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Empty, SetBool, Trigger
 
-from batchsched_ros.ros.process import exit_in_time
+from batchsched_ros.ros.node.process import exit_in_time
 
 
 def report(name, value):

@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> None:
             progress=lambda jobs: output.bar(jobs, "run"),
         )
     if arguments.report:
-        from ..report import report  # matplotlib is slow to import
+        from ..report import report
 
         source = Path(arguments.recording).name if recording else None
         page = report(result, Path(arguments.model).name, source)

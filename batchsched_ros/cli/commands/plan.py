@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> None:
     times, sigmas = np.array(result.times), np.sqrt(result.filter_variances)
     data["warnings"] = accuracy.warnings(arguments, problem, times, sigmas)
     if arguments.plot:
-        from .. import plots  # matplotlib is slow to import
+        from .. import plots
 
         write_whole(arguments.plot, plots.rendered(plots.plan_figure(solution), kind))
     output.show(arguments, data, _text(data))

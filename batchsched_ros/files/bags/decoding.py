@@ -4,8 +4,8 @@ import sys
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from ...conversion import Message
 from ...model.errors import InputError
-from ..standard_messages import Message
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Connection

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...conversion import Conversion, Message, TopicReader, stamp_of
 from ...model import fields
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ...simulation.recording import Recording
-from ..standard_messages import Conversion, Message, TopicReader, stamp_of
 from .log import Log, When
 from .sources import Sources
 from .storage import MAX_MESSAGES, Topics, open_bag

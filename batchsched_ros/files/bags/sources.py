@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from ...conversion import RANGE
 from ...model import fields
 from ...model.errors import InputError
 from ...model.problem import Problem
-from ..standard_messages import RANGE
 from .decoding import MEASUREMENTS, STATE
 from .log import Rows
 from .storage import absolute

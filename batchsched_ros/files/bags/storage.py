@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import yaml
 
+from ...conversion import Message
 from ...model.errors import InputError
-from ..standard_messages import Message
 from ..text import read_text
 from .decoding import Decoder, type_of, zstd_module
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..standard_messages import FIX, IMU, ODOMETRY, RANGE
-from ..standard_messages.geodesy import Datum
+from ...conversion import FIX, IMU, ODOMETRY, RANGE
+from ...conversion.geodesy import Datum
 from .checks import Headings, Track, anchor_of, compass_error, headings
 from .survey import Stream
 

@@ -7,15 +7,15 @@ from itertools import islice
 
 import numpy as np
 
+from ...conversion import FIELDS, FIX, RANGE, TYPES, Message, motion_of, stamp_of
+from ...conversion.geodesy import Datum, LocalFrame
+from ...conversion.motion import frame_of
+from ...conversion.topics import range_reading
 from ...model import fields
 from ...model.errors import InputError
 from ...numerics.linalg import Array
 from ..bags.log import Series, needs_arrival_times
 from ..bags.storage import MAX_MESSAGES, Topics
-from ..standard_messages import FIELDS, FIX, RANGE, TYPES, Message, motion_of, stamp_of
-from ..standard_messages.conversion import range_reading
-from ..standard_messages.geodesy import Datum, LocalFrame
-from ..standard_messages.motion import frame_of
 
 _ENOUGH = 30_000  # messages of one topic
 _FEWEST = 3  # fewer are a goal or a start, not a sensor

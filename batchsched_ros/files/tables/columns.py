@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable
 
+from ...conversion import field_states, is_steered
 from ...model.channels import Channel
 from ...model.errors import InputError, shown
 from ...model.problem import Problem
 from ...model.sensors import Placed
-from ..standard_messages import field_states, is_steered
 from ..text import refuse_undecoded
 from . import units
 from .dialects import Table, folded

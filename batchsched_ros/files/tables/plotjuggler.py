@@ -8,12 +8,12 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 
+from ...conversion import FIX, IMU, ODOMETRY, RANGE, Message
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ...numerics.linalg import Array
 from ...numerics.rotations import quaternion_of
 from ..bags.storage import MAX_MESSAGES, Recorded, absolute
-from ..standard_messages import FIX, IMU, ODOMETRY, RANGE, Message
 from .dialects import PLOTJUGGLER_TIME, Table, folded
 
 # An array's entry is "[3]" or ".3", and a covariance's "/[0;3]", by the exporter's version.

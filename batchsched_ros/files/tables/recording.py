@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from ...conversion import topics_of
 from ...model import fields
 from ...model.errors import InputError
 from ...model.problem import Problem
@@ -16,7 +17,6 @@ from ..bags.log import Log, Rows, When
 from ..bags.recording import read_topics
 from ..bags.sources import Sources
 from ..bags.storage import MAX_MESSAGES
-from ..standard_messages import topics_of
 from ..text import FilePath
 from .columns import Columns
 from .dialects import PLOTJUGGLER_TIME, Table

@@ -4,9 +4,9 @@ import math
 
 from ...model.errors import InputError
 from ...numerics.kernel import compiled
+from ..constraints import Found
 from ..deadline import Deadline
 from ..objectives.system import System
-from ..rules import Found
 from ..window import Window
 from .lookahead import lookahead
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array
+from ..constraints import Found
 from ..deadline import Deadline
 from ..objectives.system import System
-from ..rules import Found
 from ..window import Window
 
 

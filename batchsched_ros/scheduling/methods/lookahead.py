@@ -4,10 +4,10 @@ import numpy as np
 
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
+from ..constraints import Found
 from ..deadline import Deadline
 from ..objectives.accuracy import energy_price
 from ..objectives.system import System, cost_of, savings_of
-from ..rules import Found
 from ..window import Window
 from .greedy import greedy
 

@@ -9,9 +9,9 @@ that lowers the cost, and in the long run it does at least about as well as the 
 import numpy as np
 
 from ...numerics.linalg import Array, Mask
+from ..constraints import Found
 from ..deadline import Deadline
 from ..objectives.system import System
-from ..rules import Found
 from ..window import Window
 from .greedy import greedy
 from .lookahead import better, evaluated, improved

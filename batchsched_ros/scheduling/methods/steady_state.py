@@ -8,8 +8,8 @@ import numpy as np
 
 from ...model.problem import Problem
 from ...numerics.linalg import Array
+from ..constraints import Usage
 from ..linearise import LinearBlock, Linearised
-from ..rules import Usage
 from ..window import Window
 
 MOST_STEPS = 1024  # of a pattern and of a timing rule, unless the horizon is longer

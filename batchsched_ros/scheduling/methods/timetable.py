@@ -6,10 +6,10 @@ import numpy as np
 
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Indices
+from ..constraints import Found
 from ..deadline import Deadline
 from ..objectives import objective_of
 from ..objectives.system import System
-from ..rules import Found
 from ..settings import Settings
 from ..window import Window
 from .baselines import round_robin

@@ -1,0 +1,186 @@
+"""When the filter gives up its belief and starts again from the last few readings.
+
+It does so when the belief is too vague to linearise a reading at, and when several readings
+contradict the belief but agree with each other. One outlier, taken at face value, also makes the
+next readings contradict the belief. The filter then goes back and leaves it out.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import dropwhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.block import Block
+from ..model.problem import Problem
+from ..numerics.linalg import Array, triangle
+from . import kernel
+from .belief import Belief
+from .innovation import BlockReadings, as_arrays, compare, far_off
+from .inputs import InputHistory
+from .relocalize import Restart, restart
+from .smoother import Batch
+
+SURPRISE = 4.0  # standard deviations
+_WINDOW = 8  # frames that a restart is made from, at most
+_SURPRISES = 4  # frames with a surprise, after which the track is doubted instead of the sensors
+_AFTER_GAP = 4  # frames in which one surprise is enough, but for the first
+_PAUSE = 12  # frames without an attempt, after one has failed
+_ANY_ANGLE = 2.0  # rad, the standard deviation of an unknown angle
+
+
+class Frame(NamedTuple):
+    """The readings of one time, and how they compare with the prediction."""
+
+    time: float
+    step: int
+    readings: BlockReadings
+    predicted: Belief
+    is_vague: bool  # the prediction is too wide to linearise a reading over
+    was_missed: bool  # the sensors that were asked before these gave nothing
+    ends_gap: bool = False  # it is much wider than when these sensors last read
+    surprises: Mapping[int, float] = {}  # by slot: rᵀ S⁻¹ r of the readings that are far off
+    excess: float = 1.0  # the largest of their residuals, over the spread of its prediction
+
+
+class Doubt(NamedTuple):
+    frames: tuple[Frame, ...] = ()  # since the oldest cause for doubt
+    prior: Belief | None = None  # at the first of them, while a restart has no single answer yet
+    pause: int = 0
+    found: float = -np.inf  # when a contradicted belief was last replaced
+
+    @property
+    def follows_gap(self) -> bool:
+        return 0 < len(self.frames) < _AFTER_GAP and self.frames[0].ends_gap
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether no reading has agreed with the belief of late."""
+        last = self.frames[-_SURPRISES:]
+        return len(last) == _SURPRISES and all(len(f.surprises) == len(f.readings) for f in last)
+
+    @property
+    def is_grave(self) -> bool:
+        """Whether the belief needs the word of other sensors."""
+        return self.prior is not None or self.is_contradicted
+
+
+class Recovery:
+    def __init__(self, problem: Problem, block: Block, inputs: InputHistory) -> None:
+        self._problem, self._block, self._inputs = problem, block, inputs
+        self._channels = [problem.channels[index] for index in block.channels.tolist()]
+
+    def after(self, doubt: Doubt, frame: Frame) -> tuple[Doubt, Belief | None]:
+        """The doubt after ``frame``, and the belief to go on from if it is not the filter's."""
+        if not (doubt.frames or doubt.pause or frame.surprises or frame.is_vague or frame.ends_gap):
+            return doubt, None
+        if doubt.prior is not None:
+            return self._acquired(doubt, (*doubt.frames, frame), doubt.prior)
+        follows_gap = doubt.follows_gap
+        if follows_gap:
+            frames = (*doubt.frames, frame)
+        else:
+            frames = (frame,) if frame.ends_gap else _since_surprise((*doubt.frames, frame))
+        doubt = Doubt(frames, None, max(doubt.pause - 1, 0), doubt.found)
+        if doubt.pause:
+            return doubt, None
+        if frame.surprises and (follows_gap or self._outvote_the_track(frames)):
+            if not self._problem.robust:
+                screened, belief = self._without_surprises(frames)
+                if not self._outvote_the_track(screened):
+                    return doubt._replace(frames=_since_surprise(screened)), belief
+            prior = self._widened(frames)
+            result, surprise = self._restart(frames, prior), _total_surprise(frames)
+            # Real noise is often larger than modelled, but far smaller than a lost track's errors.
+            if result.misfit < max(min(3 * _count(frames), surprise / 2), surprise / 50):
+                return _settled(doubt._replace(found=frame.time), frames, prior, result)
+            doubt = doubt._replace(pause=_PAUSE if len(frames) == _WINDOW else 0)
+        return self._acquired(doubt, (frame,), frame.predicted) if frame.is_vague else (doubt, None)
+
+    def _acquired(
+        self, doubt: Doubt, frames: tuple[Frame, ...], prior: Belief
+    ) -> tuple[Doubt, Belief | None]:
+        result = self._restart(frames, prior)
+        if result.misfit > 25 + 4 * _count(frames):
+            return doubt._replace(frames=doubt.frames or frames, prior=None), None
+        return _settled(doubt, frames, prior, result)
+
+    def _outvote_the_track(self, frames: Sequence[Frame]) -> bool:
+        """Whether the surprises are too many to be outliers."""
+        surprised = [frame for frame in frames if frame.surprises]
+        slots = {slot for frame in surprised for slot in frame.surprises}
+        if frames[-1].was_missed and any(self._channels[i].model.is_limited for i in slots):
+            return True  # the target is not where it was looked for
+        is_alone = len(slots) == 1 and len(self._channels) > 1
+        return len(surprised) >= (_WINDOW if is_alone else _SURPRISES)
+
+    def _without_surprises(self, frames: Sequence[Frame]) -> tuple[tuple[Frame, ...], Belief]:
+        """The frames and the last belief of a filter that leaves out what surprises it."""
+        block, belief, screened = self._block, frames[0].predicted, list[Frame]()
+        for frame in frames:
+            if screened:
+                move = self._inputs.transition(block, screened[-1].time, frame.time, belief.mean)
+                belief = belief.moved(move)
+            seen = compare(block, frame.step, frame.readings, belief.mean)
+            ones = np.ones(len(seen.slots))
+            squares = kernel.innovations(belief.root, seen.rows, seen.residuals, ones)[0].tolist()
+            far = far_off(seen, squares, SURPRISE)
+            surprises = {seen.slots[at]: squares[at] for at in far}
+            screened.append(frame._replace(predicted=belief, surprises=surprises))
+            rows, residuals = np.delete(seen.rows, far, 0), np.delete(seen.residuals, far, 0)
+            belief = belief.corrected(rows.reshape(-1, block.size), residuals.ravel())
+        return tuple(screened), belief._replace(mean=block.wrapped(belief.mean))
+
+    def _widened(self, frames: Sequence[Frame]) -> Belief:
+        """The belief before ``frames``, with room for the surprised readings' targets to be
+        anywhere that these suggest."""
+        block, (mean, root) = self._block, frames[0].predicted
+        read = {s for frame in frames for i in frame.surprises for s in self._channels[i].states}
+        doubted = np.zeros(block.size)
+        for target in block.targets:
+            span = self._problem.target_states[target]
+            if read.intersection(range(span.start, span.stop)):
+                doubted[np.searchsorted(block.states, np.r_[span])] = 1.0
+        sigma = np.linalg.norm(root, axis=1) + np.linalg.norm(frames[-1].predicted.root, axis=1)
+        sigma *= doubted * 3 * max(frame.excess for frame in frames)
+        sigma = np.minimum(sigma, np.where(block.angles, _ANY_ANGLE, kernel.ANY_SIGMA))
+        return Belief(mean, triangle(np.vstack((root.T, np.diag(sigma)))).T)
+
+    def _restart(self, frames: Sequence[Frame], prior: Belief) -> Restart:
+        shape = self._block.bank.shape[:2]
+        values, variances = zip(*(as_arrays(f.readings, shape) for f in frames), strict=True)
+        unknown: Array = np.full(shape, np.nan)
+        batch = Batch(
+            frames[0].time,
+            prior,
+            np.array([frame.time for frame in frames]),
+            np.array([frame.step for frame in frames]),
+            np.array(values),
+            np.array([unknown if own is None else own for own in variances]),
+        )
+        return restart(self._block, self._channels, self._inputs, batch)
+
+
+def _settled(
+    doubt: Doubt, frames: tuple[Frame, ...], prior: Belief, result: Restart
+) -> tuple[Doubt, Belief]:
+    """Take a restart. If it has rivals, it is made again with the next readings, for a while."""
+    if not len(result.rivals):
+        return Doubt(found=doubt.found), result.belief
+    if len(frames) < _WINDOW:
+        explained = tuple(frame._replace(surprises={}, ends_gap=False) for frame in frames)
+        return Doubt(explained, prior, 0, doubt.found), result.covering
+    return Doubt(pause=_PAUSE, found=doubt.found), result.belief
+
+
+def _since_surprise(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:
+    return tuple(dropwhile(lambda frame: not frame.surprises, frames[-_WINDOW:]))
+
+
+def _count(frames: Sequence[Frame]) -> int:
+    """The numbers that were read."""
+    return sum(len(reading.value) for frame in frames for reading in frame.readings.values())
+
+
+def _total_surprise(frames: Sequence[Frame]) -> float:
+    return sum(sum(frame.surprises.values()) for frame in frames)

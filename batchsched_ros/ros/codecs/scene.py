@@ -1,0 +1,157 @@
+"""What RViz shows of a model: its sensors and landmarks, the estimate and the truth."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+from geometry_msgs.msg import Point
+from visualization_msgs.msg import Marker
+
+from ...model.problem import Problem
+from ...model.sensors import Placed, Sensor
+from ...numerics.linalg import Array
+from ...numerics.rotations import matrix_of, quaternion_of
+from ...runtime.estimates import Estimate
+from .markers import Colour, ellipse, in_space, marker, point
+
+_ON, _OFF = (1.0, 0.75, 0.0, 1.0), (0.5, 0.5, 0.5, 0.6)
+_ESTIMATE, _TRUTH, _TEXT = (0.0, 0.6, 1.0, 0.5), (0.0, 0.8, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
+
+
+class Scene:
+    """Sizes follow the extent of the fixed things, so that a room and a field both look right.
+
+    Carried sensors are drawn at the estimate, which is the prior until one is taken.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.truth = np.full(len(problem.state_names), np.nan)
+        self._problem = problem
+        self._mean = np.concatenate([target.prior_mean for target in problem.targets])
+        self._covariances: dict[int, Array] = {}  # of each estimated target's position
+        self._first_axes = {axes[0]: i for i, axes in enumerate(problem.target_positions) if axes}
+        self._devices: dict[str, list[Sensor]] = defaultdict(list)  # each with its modes
+        for sensor in problem.sensors:
+            self._devices[sensor.device].append(sensor)
+        places = [at for sensor in problem.sensors if (at := _fixed_point(sensor)) is not None]
+        corner = np.min(places, axis=0) if places else np.zeros(3)
+        self._extent = (float(np.ptp(places, axis=0).max()) if places else 0.0) or 10.0
+        self._unit = self._extent / 40
+        self._panel = corner + self._unit * np.array([0.0, -6.0, 0.0])
+        self._outline = cache(self._outline_of)
+
+    def take(self, estimate: Estimate) -> None:
+        states = estimate.states.tolist()
+        index = {state: at for at, state in enumerate(states) if state < len(self._mean)}
+        self._mean[list(index)] = estimate.mean[list(index.values())]
+        for target in (self._first_axes[state] for state in index if state in self._first_axes):
+            at = [index[axis] for axis in self._problem.target_positions[target]]
+            self._covariances[target] = estimate.covariance[np.ix_(at, at)]
+
+    def markers(self, active: Collection[str]) -> list[Marker]:
+        """Each has the same namespace and id every time, so none needs to be deleted."""
+        return [
+            *self._lamps(active),
+            *self._views(active),
+            *self._sight_lines(active),
+            *self._estimates(),
+            *self._truths(),
+        ]
+
+    def _lamps(self, active: Collection[str]) -> list[Marker]:
+        """One per sensor: where it stands, at its landmark, or else in a row below the scene."""
+        markers, unplaced, unit = [], 0, self._unit
+        for number, (device, modes) in enumerate(self._devices.items()):
+            on = next((mode for mode in modes if mode.name in active), None)
+            sensor = on or modes[0]
+            place = _fixed_point(sensor)
+            if place is None:
+                place, unplaced = self._panel + np.array([8 * unit * unplaced, 0, 0]), unplaced + 1
+            is_landmark = isinstance(sensor.model, Placed) and sensor.model.landmark is not None
+            shape = Marker.CYLINDER if is_landmark else Marker.SPHERE
+            markers.append(marker("sensors", number, shape, place, unit, _ON if on else _OFF))
+            markers.append(self._label("names", number, place, on.name if on else device))
+        return markers
+
+    def _views(self, active: Collection[str]) -> list[Marker]:
+        """The range and field of view of each mode."""
+        markers = []
+        for number, sensor in enumerate(self._problem.sensors):
+            _, model, states = sensor.views[0]
+            if isinstance(model, Placed) and model.is_limited:
+                origin, rotation = model.pose(self._mean[list(states)])
+                colour, width = _ON if sensor.name in active else _OFF, self._unit / 8
+                view = marker("views", number, Marker.LINE_STRIP, origin, width, colour, rotation)
+                view.points = self._outline(model.field_of_view, model.max_range)
+                markers.append(view)
+        return markers
+
+    def _outline_of(self, field_of_view: float | None, max_range: float | None) -> list[Point]:
+        """In the sensor's own xy plane."""
+        half = min((field_of_view or math.tau) / 2, math.pi)
+        angles = np.linspace(-half, half, 33)
+        arc = (max_range or self._extent) * np.column_stack((np.cos(angles), np.sin(angles)))
+        return [point(each) for each in (arc if half == math.pi else np.pad(arc, ((1, 1), (0, 0))))]
+
+    def _sight_lines(self, active: Collection[str]) -> list[Marker]:
+        """From each carried sensor that is on, to the landmark or the one target it looks at."""
+        ends: list[Array] = []
+        is_any_carried = False
+        for channel in self._problem.channels:
+            model, sensor = channel.model, self._problem.sensors[channel.sensor]
+            if isinstance(model, Placed) and model.carrier_axes and len(sensor.views) == 1:
+                is_any_carried = True
+                if sensor.name in active:
+                    seen = self._mean[list(self._problem.target_positions[channel.target])]
+                    ends.append(model.pose(self._mean[list(channel.states)])[0])
+                    ends.append(seen if model.landmark is None else model.landmark)
+        lines = marker("sight", 0, Marker.LINE_LIST, np.zeros(3), self._unit / 8, _ON)
+        lines.points = [point(end) for end in ends]
+        return [lines] if is_any_carried else []
+
+    def _estimates(self) -> list[Marker]:
+        markers = []
+        for target, covariance in self._covariances.items():
+            place = self._mean[list(self._problem.target_positions[target])]
+            if name := self._problem.target_names[target]:
+                markers.append(self._label("targets", target, place, name))
+            markers += self._arrows("heading", target, self._mean, _ESTIMATE)
+            least = self._unit / 100
+            markers.append(ellipse("estimate", target, place, covariance, least, _ESTIMATE))
+        return markers
+
+    def _truths(self) -> list[Marker]:
+        markers = []
+        for target, axes in enumerate(self._problem.target_positions):
+            place = self.truth[list(axes)]
+            if np.isfinite(place).any():
+                markers += self._arrows("true_heading", target, self.truth, _TRUTH)
+                markers.append(marker("truth", target, Marker.CUBE, place, self._unit / 3, _TRUTH))
+        return markers
+
+    def _arrows(self, space: str, target: int, state: Array, colour: Colour) -> list[Marker]:
+        """One along the target's heading, if it has one."""
+        problem, heading = self._problem, self._problem.targets[target].layout.heading
+        yaw = math.nan if heading is None else state[problem.target_states[target]][heading]
+        if not math.isfinite(yaw):
+            return []
+        place, size = state[list(problem.target_positions[target])], np.array([3, 0.3, 0.3])
+        turn = matrix_of(quaternion_of(0, 0, yaw))
+        return [marker(space, target, Marker.ARROW, place, self._unit * size, colour, turn)]
+
+    def _label(self, space: str, number: int, place: Array, text: str) -> Marker:
+        above = in_space(place) + self._unit * np.array([0, 1.5, 1])
+        label = marker(space, number, Marker.TEXT_VIEW_FACING, above, self._unit, _TEXT)
+        label.text = text
+        return label
+
+
+def _fixed_point(sensor: Sensor) -> Array | None:
+    """Where it stands, or else its landmark."""
+    model = sensor.model
+    if not isinstance(model, Placed):
+        return None
+    fixed = model.landmark if model.position is None else model.position
+    return None if fixed is None else in_space(fixed)

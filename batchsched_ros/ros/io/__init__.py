@@ -1,0 +1,1 @@
+"""The nodes' subscriptions and publishers."""

@@ -1,0 +1,220 @@
+"""The scheduler in real time. It is handed the clock's reading, in nanoseconds, and never waits."""
+
+from dataclasses import dataclass
+
+from ..model.problem import Problem
+from ..model.sizes import MAX_TIME, MIN_GAP
+from ..numerics.linalg import Mask
+from ..scheduling.forecast import HISTORY
+from ..scheduling.receding_horizon import Activation
+from .availability import Availability
+from .clock import JumpWatch, ModelClock, nanoseconds
+from .energy_journal import Journal
+from .options import Options
+from .planner_thread import Job, Planned
+from .running import Running
+from .spending import entries_of_use, entry_for, mean_period
+
+_LEAST_GRACE = 0.02  # s that an activation may be late by, however short the lead time
+_HOLD_UP = 0.004  # s, a time slice, for which another process may keep the planner waiting
+_LEAST_REPLANNING = 0.02  # s left, under which a fresh estimate waits for the next step's plan
+
+
+@dataclass
+class Counts:
+    sent: int = 0
+    missed: int = 0  # times skipped, and activations sent after their stamp
+    unplanned: int = 0  # activations that had no finished plan of their own
+    ignored_estimates: int = 0  # older than one already taken
+    clock_jumps: int = 0
+
+
+class Manager:
+    """The cycle: ``tick`` returns the activations that are due, ``job`` what to plan next, and
+    ``next_tick`` when to call again.
+
+    An activation is due ``lead_time`` before its measurement time. It is the latest finished plan's
+    step, less what the rules no longer allow; with no such plan, or a method that needs none, one
+    step is filled on the spot. If a stall lets a measurement time pass, all overdue steps are
+    skipped and counted. If the clock jumps back, the model starts afresh from its prior.
+    """
+
+    def __init__(self, journal: Journal | None = None) -> None:
+        self.journal = journal or Journal()
+        self.options = Options()
+        self.availability = Availability()
+        self.counts = Counts()
+        self.active = False
+        self.running: Running | None = None
+        self.on: dict[str, str] | None = None  # sensor: its mode or ""; None while not scheduling
+        self.generation = 0
+        self._joined = False  # whether the next step is one that can still be sent in time
+        self._jumps = JumpWatch()
+        self._started = 0  # the first reading of this clock
+        self._now = 0
+        self._planned_for: object = None
+        self._planned_version = 0
+        self._last_stamp = -1
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether activations come from plans. If not, a plan is only for show."""
+        return self.running is not None and self.running.horizon.looks_ahead
+
+    def configure(self, options: Options) -> None:
+        """Raises InputError, and changes nothing, if the options do not suit the model."""
+        if self.running and options != self.options:
+            self.running.revise(options)
+            # Other due times make some steps overdue at once, which is not a missed deadline.
+            self._joined &= options.period == self.options.period
+            self._joined &= options.lead_time <= self.options.lead_time
+            self.generation += 1
+        self.options = options
+
+    def set_model(self, model: Problem, stamp: int, now: int) -> None:
+        """Raises InputError, and keeps the last model, if this one does not suit the options."""
+        running = Running(model, ModelClock(model.horizon, stamp, now), self.options)
+        if self.running:
+            running.inherit(self.running)
+        self.running, self.on = running, None
+        self._start_anew()
+
+    def set_active(self, active: bool) -> None:
+        self.active, self.on = active, None
+        self._start_anew()
+        if self.running:
+            self.running.horizon.release()
+            self.running.monitor.pause()
+            if not active and self.running.last:
+                self._rest(self.running)
+
+    def _start_anew(self) -> None:
+        self._joined = False
+        self.generation += 1
+
+    def observe_clock(self, now: int) -> bool:
+        """Whether the clock has jumped back."""
+        jumped = self._jumps.jumped_back(now)
+        if jumped:
+            self.availability.forget_outages()
+            self.counts.clock_jumps += 1
+            self._last_stamp = -1
+            self.journal.forget_from(0)
+            if self.running:
+                self.running.clock.rewind(now)
+                self.running = Running(self.running.model, self.running.clock, self.options)
+                self._start_anew()
+        if jumped or not self._started:
+            self.availability.restart(now)
+            self._started = now
+        self._now = now
+        if self.running:
+            self.running.clock.date(now)
+        return jumped
+
+    def _scheduling(self, now: int) -> Running | None:
+        running = self.running
+        return (
+            running if running and self.active and now > 0 and not running.horizon.ended else None
+        )
+
+    def tick(self, now: int, planned: Planned | None) -> list[Activation]:
+        running = self._scheduling(now)
+        if not running:
+            return []
+        horizon, lead = running.horizon, self.options.lead_time
+        present = running.clock.time(now)
+        self._catch_up(running, present)
+        is_ours = planned is not None and planned.job.generation == self.generation
+        horizon.plan = planned.solution if planned and is_ours else None
+        planned_at = planned.job.situation.step if planned and is_ours else None
+        sent = []
+        while not horizon.ended and horizon.next_time - lead <= present + 1e-9:
+            self.counts.unplanned += horizon.looks_ahead and planned_at != horizon.step
+            self.counts.missed += present > horizon.next_time + 1e-9
+            self.counts.sent += 1
+            sent.append(running.commit(running.conditions(self.availability, now)))
+            self._last_stamp = running.clock.stamp(sent[-1].time)
+            self._record(running, self._last_stamp, sent[-1].active)
+        if sent:
+            self.on = _modes_on(running.model, sent[-1].active)
+        return sent
+
+    def _record(self, running: Running, stamp: int, active: Mask) -> None:
+        problem = running.horizon.problem
+        entry, keep = entry_for(problem, stamp, active), entries_of_use(problem)
+        self.journal.add(entry, keep, save=problem.constraint_arrays.coupled)
+
+    def _rest(self, running: Running) -> None:
+        """Record that nothing more is spent, once what has been sent is done."""
+        stamp = max(self._now, self._last_stamp + 1)
+        self._record(running, stamp, running.model.constraint_arrays.always_on)
+
+    def _resume(self, running: Running, present: float) -> None:
+        """Before a model's first activation."""
+        problem, time = running.horizon.problem, running.horizon.next_time
+        self.journal.forget_from(running.clock.stamp(time))
+        wait = time - self.options.lead_time - present
+        entries = self.journal.entries
+        is_spending = bool(entries) and entries[-1].energy > 0
+        if is_spending and problem.constraints.energy_limit and wait > mean_period(problem):
+            self._rest(running)
+            self.on = _modes_on(problem, problem.constraint_arrays.always_on)
+        running.resume(entries, self._started + nanoseconds(self.options.lead_time))
+
+    def _catch_up(self, running: Running, present: float) -> None:
+        horizon, lead = running.horizon, self.options.lead_time
+        times = horizon.problem.horizon
+        grace = max(lead, min(_LEAST_GRACE, times.period / 2 or _LEAST_GRACE))
+        if self._joined and present <= horizon.next_time - lead + grace + 1e-9:
+            return
+        # Of the steps that are due already, only the last is sent, and only if it is still ahead.
+        ahead = times.first_from(present + min(lead / 2, _LEAST_GRACE))
+        step = max(ahead, times.first_from(present + lead + 2e-9) - 1)
+        if self._joined:
+            self.counts.missed += max(step - horizon.step, 0)
+        else:
+            if ahead == 0 and step < HISTORY:  # a new model that is all still ahead loses no step
+                step = 0
+            # Stamps keep rising from one model to the next.
+            step = max(step, times.first_from(running.clock.time(self._last_stamp) + MIN_GAP / 2))
+        horizon.skip_to(step)
+        if not (running.last or horizon.ended):
+            self._resume(running, present)
+        self._joined = True
+
+    def next_tick(self, now: int) -> int | None:
+        running = self._scheduling(now)
+        if not running:
+            return None
+        return running.clock.stamp(running.horizon.next_time - self.options.lead_time)
+
+    def finished(self, now: int) -> bool:
+        """Whether the model's listed times are all past."""
+        running = self.running
+        if not (running and running.horizon.ended):
+            return False
+        return not running.last or now > running.clock.stamp(running.last.time)
+
+    def job(self, now: int) -> Job | None:
+        """What to plan, if anything has changed since the last job."""
+        running = self._scheduling(now)
+        if not running:
+            return None
+        horizon = running.horizon
+        left = horizon.next_time - self.options.lead_time - running.clock.time(now)
+        unavailable, outages = self.availability.unavailable(now), self.availability.outages(now)
+        inputs = self.generation, horizon.step, unavailable.keys(), outages
+        is_news = running.version != self._planned_version and left > _LEAST_REPLANNING
+        if inputs == self._planned_for and not is_news:
+            return None
+        self._planned_for, self._planned_version = inputs, running.version
+        # Half of what is left, so that there is time to plan again if something changes.
+        seconds = min(max(left - _HOLD_UP, 0.0) / 2, horizon.settings.time_limit or MAX_TIME)
+        situation = horizon.situation(running.conditions(self.availability, now))
+        return Job(situation, horizon.settings, seconds, running.clock.origin, self.generation)
+
+
+def _modes_on(problem: Problem, active: Mask) -> dict[str, str]:
+    sensors = (problem.sensors[index] for index in active.nonzero()[0].tolist())
+    return {sensor.device: sensor.mode or "" for sensor in sensors}

@@ -1,0 +1,271 @@
+"""The scheduler's part in keeping a track: it rests sensors that fail, and searches for targets.
+
+Both work through the conditions of the next plan, so they serve every method. While sensors answer
+and enough of them have the target in view, the conditions stay as they are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.belief import Belief
+from ..estimation.diagnosis import silence_of, track_of
+from ..estimation.sensor_health import FAILING, LEAST_TRUST
+from ..model.problem import Problem
+from ..numerics.linalg import Array, Indices, Mask
+from .situation import Conditions
+
+_LONGEST_REST = 24  # steps with a reading
+_IDLE_STEP = 0.2  # what a step without one counts for
+_RECHECK = 8  # steps for which a sufficient view is taken to last
+_NEAR = 3.0  # standard deviations
+_DOUBLING = 8  # steps out of all view, after which the search reaches twice as far
+_EAGER_SWEEPS = 3  # after these, each is followed by a pause
+_PAUSE = 8  # steps
+
+
+class Silence:
+    """A sensor that misses FAILING requests in a row is tried ever more rarely until it answers."""
+
+    def __init__(self, count: int) -> None:
+        self.misses = np.zeros(count, np.intp)  # in a row
+        self.is_any_failing, self.is_calm = False, True  # calm: every last request was answered
+        self._clock = 0.0
+        self._last_rest, self._rests_until = np.zeros((2, count))
+
+    @property
+    def failing(self) -> Mask:
+        return self.misses >= FAILING
+
+    def take_counts(self, answers: Indices, misses: Indices) -> None:
+        """Of each sensor, since the last call."""
+        answered = answers > 0
+        if self.is_any_failing and self.failing[answered].any():
+            # What silenced that one, such as a tunnel, may have silenced the others too.
+            self.misses = np.minimum(self.misses, FAILING - 1)
+        failed = self.failing
+        # Of misses among answers, only one is known to have come last.
+        self.misses = np.where(answered, np.minimum(misses, 1), self.misses + misses)
+        self._last_rest[answered] = 0
+        self.is_any_failing, self.is_calm = bool(self.failing.any()), not self.misses.any()
+        self._rest(self.failing & ~failed)
+
+    def excuse(self, sensors: Mask) -> None:
+        self.misses[sensors] = self._last_rest[sensors] = 0
+        self.is_any_failing, self.is_calm = bool(self.failing.any()), not self.misses.any()
+
+    def commit(self, reading: Mask) -> None:
+        if self.is_any_failing:
+            self._clock += 1.0 if reading.any() else _IDLE_STEP
+            self._rest(self.failing & reading)
+
+    def _rest(self, sensors: Mask) -> None:
+        self._last_rest[sensors] = rest = (2 * self._last_rest[sensors]).clip(2, _LONGEST_REST)
+        self._rests_until[sensors] = self._clock + rest
+
+    def shares(self, usable: Mask) -> Array:
+        """(m,): the share of its information to expect of each sensor. A resting one is still read
+        where nothing else wants its place, and one of the ``usable`` ones is always awake."""
+        resting = self.failing & (self._rests_until > self._clock)
+        if usable.any() and resting[usable].all():
+            resting[np.where(usable, self._rests_until, np.inf).argmin()] = False
+        return np.where(resting, LEAST_TRUST, 1.0)
+
+
+class Search:
+    """Sweeps the sensors that the mean is out of view of, the likeliest first, for each target
+    that those in view do not locate."""
+
+    def __init__(self, problem: Problem) -> None:
+        channels, targets = problem.channels, len(problem.targets)
+        self._problem, self._sensors = problem, problem.channel_sensors
+        self._targets = np.array([channel.target for channel in channels])
+        self._blocks = np.array([channel.block for channel in channels])
+        self._limited = np.array([channel.model.is_limited for channel in channels])
+        positions = set(problem.position_states)
+        locates = [c.model.is_limited or not positions.isdisjoint(c.states) for c in channels]
+        self._sizes = np.array([channel.size for channel in channels]) * locates
+        axes = np.array([max(len(states), 1) for states in problem.target_positions])
+        self._needed = axes * (np.bincount(self._targets, self._limited, targets) > 0)
+        self._has_one_view = np.bincount(self._sensors)[self._sensors] == 1
+        self.margins = np.full(len(channels), np.inf)  # standard deviations inside the view
+        self._limited_blocks = frozenset(self._blocks[self._limited].tolist())
+        self._stale = set(self._limited_blocks)  # those whose margins are old
+        self._tried, self._found, self._offered = np.zeros((3, len(channels)), dtype=bool)
+        self._open = np.zeros(len(channels), dtype=bool)  # what the current sweeps have yet to try
+        # A sensor that answers for other targets is never rested, even where a lost one should be
+        # in its view. So those channels join the sweep, and promise nothing out of their turn.
+        self.unproven = np.zeros(len(channels), dtype=bool)
+        # Per target: steps out of all view, steps into the sweep (negative in a pause), sweeps.
+        self._blind, self._age, self._sweeps = np.zeros((3, targets), np.intp)
+        self._support = self._needed.astype(float)
+        self._short = np.zeros(targets, dtype=bool)
+        self._steps, self.is_idle = 0, True
+        self.lost: Mask | None = None  # per target, as our own tracker has it
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the view has to be looked at, even if all sensors answer."""
+        return bool(self._stale) or not self.is_idle
+
+    @property
+    def sought(self) -> list[int]:
+        """The targets that no sensor has in view, and that are searched for."""
+        return np.flatnonzero((self._blind >= FAILING) & self._short).tolist()
+
+    def channels(
+        self, beliefs: Sequence[Belief], usable: Mask, failing: Mask, *, foreseen: bool
+    ) -> Mask | None:
+        """(c,): those to count as in view, or None if there is no need.
+
+        ``usable`` and ``failing`` are per channel. If it is ``foreseen`` which have a reading, to
+        try one costs nothing.
+        """
+        self._refresh(beliefs)
+        in_view, count = self.margins >= 0, len(self._needed)
+        self._support = np.bincount(
+            self._targets, self._sizes * (in_view & usable & ~failing), count
+        )
+        self._short = self._support < self._needed
+        if self.lost is not None:
+            self._short |= self.lost & (self._needed > 0)
+            self.unproven = self.lost[self._targets] & self._limited & ~self._has_one_view
+        self.is_idle = self.is_idle and not self._short.any()
+        if self.is_idle:
+            return None
+        self._found &= ~in_view
+        reach = 2.0 ** np.minimum(self._blind / _DOUBLING, 100)
+        if self.lost is None:  # nobody would tell us if the search succeeded
+            reach = np.minimum(reach, _NEAR)
+        else:
+            missed = np.bincount(self._targets, in_view & failing & self._limited, count) > 0
+            reach[missed | self.lost | (foreseen & (self._support == 0))] = np.inf
+        reach = np.maximum(reach, 2.0 * (self._support > 0))
+        doubtful = self._short[self._targets] & usable & (self.unproven | ~in_view)
+        doubtful &= -self.margins < reach[self._targets]
+        self._open = doubtful & ~self._tried & ~self._found
+        self._offered = doubtful if foreseen else self._likeliest(self._open) | self._found
+        return self._offered
+
+    def _refresh(self, beliefs: Sequence[Belief]) -> None:
+        for index in self._stale:
+            block, (mean, root) = self._problem.blocks[index], beliefs[index]
+            self.margins[block.channels] = block.bank.view_margins(mean[None], root)[0]
+        self._stale = set()
+
+    def _likeliest(self, channels: Mask) -> Mask:
+        """Two more of each target's ``channels`` at each step, in case the first are not picked."""
+        order = np.flatnonzero(channels)
+        order = order[np.lexsort((-self.margins[order], self._targets[order]))]
+        targets = self._targets[order]
+        ranks = np.arange(len(order)) - np.searchsorted(targets, targets)
+        tried = np.bincount(self._targets, self._tried, len(self._age))[targets]
+        chosen = np.zeros_like(channels)
+        chosen[order[ranks < np.maximum(2 * self._age[targets] - tried, 0) + 2]] = True
+        return chosen & (self._age >= 0)[self._targets]
+
+    def commit(self, reading: Mask) -> None:
+        self._steps += 1
+        if self._steps % _RECHECK == 0:
+            self._stale = set(self._limited_blocks)
+        if self.is_idle:
+            return
+        short, count = self._short, len(self._short)
+        self._stale.update(self._blocks[short[self._targets] | self._found].tolist())
+        self._tried |= self._offered & reading[self._sensors]
+        left = np.bincount(self._targets, self._open & ~self._tried, count)
+        tried = np.bincount(self._targets, self._tried, count)
+        ended = (tried > 0) & ((left == 0) | (self._age > 20 + 4 * (tried + left)))
+        self._sweeps = (self._sweeps + ended) * short
+        pauses = -_PAUSE * (self._sweeps >= _EAGER_SWEEPS)
+        self._age = np.where(ended, pauses, self._age + ((left > 0) | (self._age < 0))) * short
+        self._blind = (self._blind + 1) * (short & (self._support == 0))
+        self._tried &= (short & ~ended)[self._targets]
+        self.is_idle = not (short.any() or self._found.any())
+
+    def take_answers(self, answered: Mask, missed: Mask) -> None:
+        """A sensor that answers from out of view is asked for as long as it does."""
+        if not self.is_idle:
+            self._found |= answered[self._sensors] & self._has_one_view & (self.margins < 0)
+            self._found &= ~missed[self._sensors]
+
+
+class Recovery:
+    """Both together, for a ``Forecast``. While a track is lost its sensors also take turns, since
+    the same few may fit a wrong place for ever."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._sensors = problem, problem.channel_sensors
+        self._silence = Silence(len(problem.sensors))
+        is_limited = any(channel.model.is_limited for channel in problem.channels)
+        self._search = Search(problem) if is_limited else None
+        self._blocks = np.array([channel.block for channel in problem.channels])
+        self._lost: Mask | None = None  # (c,), the channels of lost blocks, if there are any
+        self._had_turn = np.zeros(len(problem.sensors), dtype=bool)
+        self._totals = ([0] * len(problem.sensors),) * 2  # received and missed, as last heard
+
+    def applied(self, given: Conditions, beliefs: Sequence[Belief]) -> Conditions:
+        """``given``, for a step for which ``beliefs`` are predicted."""
+        silence, search = self._silence, self._search
+        has_trouble = silence.is_any_failing or self._lost is not None
+        if not (has_trouble or (search and (search.is_due or given.silent is not None))):
+            return given
+        usable = np.ones(len(self._sensors), dtype=bool) if given.silent is None else ~given.silent
+        if given.available is not None:
+            usable &= given.available[self._sensors]
+        if search:
+            failing, foreseen = silence.failing[self._sensors], given.silent is not None
+            searched = search.channels(beliefs, usable, failing, foreseen=foreseen)
+            if searched is not None:
+                silent = given.silent if foreseen else search.unproven & ~searched
+                given = replace(given, searched=searched, silent=silent)
+        if not has_trouble:
+            return given
+        if search:
+            silence.excuse(~self._sensors_of(search.margins >= 0))
+            usable &= search.margins >= 0
+        shares = silence.shares(self._sensors_of(usable))
+        if self._lost is not None:
+            lost = self._lost & ~search.unproven if search else self._lost
+            waiting = self._sensors_of(usable & lost) & (shares == 1)
+            if self._had_turn[waiting].all():
+                self._had_turn = np.zeros_like(waiting)
+            shares[waiting & self._had_turn] = LEAST_TRUST
+        return replace(given, trust=shares if given.trust is None else shares * given.trust)
+
+    def _sensors_of(self, channels: Mask) -> Mask:
+        return np.bincount(self._sensors, channels, len(self._had_turn)) > 0
+
+    def commit(self, reading: Mask) -> None:
+        self._silence.commit(reading)
+        self._had_turn = reading if self._lost is None else self._had_turn | reading
+        if self._search:
+            self._search.commit(reading)
+
+    def take_totals(self, received: Indices, missed: Indices) -> None:
+        before, self._totals = self._totals, (received.tolist(), missed.tolist())
+        search = self._search
+        if search and search.lost is None:
+            search.lost = np.zeros(len(self._problem.targets), dtype=bool)
+        is_quiet = self._silence.is_calm and (not search or search.is_idle)
+        if is_quiet and self._totals[1] == before[1]:
+            return
+        counts = np.subtract(self._totals, before)
+        answers, misses = np.array(self._totals) if counts.min() < 0 else counts  # a new tracker
+        self._silence.take_counts(answers, misses)
+        if search:
+            search.take_answers(answers > 0, misses > 0)
+
+    def take_lost(self, blocks: Mask) -> None:
+        was_lost = self._lost is not None
+        self._lost = blocks[self._blocks] if True in blocks.tolist() else None
+        if self._search and (was_lost or self._lost is not None):
+            self._search.lost = blocks[self._problem.target_blocks]
+
+    def warnings(self) -> list[str]:
+        problem = self._problem
+        texts = [silence_of(name) for name in problem.names_of(self._silence.failing)]
+        if self._search and (targets := self._search.sought):
+            texts.append(f"{track_of(problem, targets)} is lost: searching with all sensors")
+        return texts
