@@ -1,4 +1,4 @@
-"""The functions of ``src/estimation.cpp``, with their types.
+"""The functions of ``src/filter/estimation.cpp``, with their types.
 
 Readings are p whitened ``rows`` (p, d, N) with ``residuals`` (p, d). The ``weights`` (p,) scale
 each one's information.

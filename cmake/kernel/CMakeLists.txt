@@ -1,12 +1,13 @@
-# The module batchsched_ros._kernel, from all of src/*.cpp.
+# The module batchsched_ros._kernel, from all of src/.
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(Eigen3 REQUIRED NO_MODULE)
 find_package(Threads REQUIRED)
 set(PYBIND11_NOPYTHON ON)  # only its headers: each version looks for Python in another way
 find_package(pybind11 2.9 REQUIRED CONFIG)
 
-file(GLOB sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/src/*.cpp")
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/src/*.cpp")
 Python3_add_library(_kernel MODULE WITH_SOABI ${sources})
+target_include_directories(_kernel PRIVATE "${PROJECT_SOURCE_DIR}/src")
 target_link_libraries(_kernel PRIVATE Eigen3::Eigen pybind11::headers Threads::Threads)
 target_compile_options(_kernel PRIVATE -Wall -Wextra -Wpedantic -Wshadow -fno-math-errno)
 set_target_properties(_kernel PROPERTIES

@@ -52,7 +52,7 @@ def least_cost(
     iterations: int = ITERATIONS,
     charges: Array | None = None,
 ) -> float:
-    """No feasible schedule costs less: the convex relaxation, as in src/relaxation.hpp.
+    """No feasible schedule costs less: the convex relaxation, as in src/search/relaxation.hpp.
 
     ``charges`` (K, m) are added to the cost per reading.
     """

@@ -17,7 +17,7 @@ class System(Protocol):
 
 
 class Term(NamedTuple):
-    """One block's part in the cost. ``Block`` in src/system.hpp describes the fields."""
+    """One block's part in the cost. ``Block`` in src/objective/system.hpp describes the fields."""
 
     root: Array
     A: Array

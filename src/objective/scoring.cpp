@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "objective.hpp"
+#include "objective/objective.hpp"
 
 namespace batchsched {
 

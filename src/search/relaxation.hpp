@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "objective.hpp"
-#include "rules.hpp"
+#include "objective/objective.hpp"
+#include "search/rules.hpp"
 
 namespace batchsched {
 

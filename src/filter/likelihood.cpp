@@ -1,7 +1,7 @@
 // A robust Kalman filter is run forwards over scalar readings and differentiated backwards, so the
 // gradient by every noise level costs about as much as the filter. analysis/likelihood.py describes
 // the arrays. The state is n states that move by A, then b biases that each decay on their own.
-#include "likelihood.hpp"
+#include "filter/likelihood.hpp"
 
 #include <pybind11/eigen.h>
 
@@ -10,7 +10,7 @@
 #include <cstdint>
 #include <tuple>
 
-#include "arrays.hpp"
+#include "python/arrays.hpp"
 
 namespace batchsched {
 namespace {

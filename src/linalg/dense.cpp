@@ -1,4 +1,4 @@
-#include "dense.hpp"
+#include "linalg/dense.hpp"
 
 namespace batchsched {
 namespace {

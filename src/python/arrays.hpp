@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "roots.hpp"
+#include "linalg/roots.hpp"
 
 namespace batchsched {
 

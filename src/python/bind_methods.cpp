@@ -1,10 +1,10 @@
 // The methods and the figures of a schedule, for Python. They run without the interpreter's lock.
 #include <pybind11/stl.h>
 
-#include "arrays.hpp"
-#include "methods.hpp"
-#include "module.hpp"
-#include "relaxation.hpp"
+#include "python/arrays.hpp"
+#include "search/methods.hpp"
+#include "python/module.hpp"
+#include "search/relaxation.hpp"
 
 namespace batchsched {
 namespace {

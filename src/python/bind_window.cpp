@@ -4,10 +4,10 @@
 #include <array>
 #include <string_view>
 
-#include "arrays.hpp"
-#include "module.hpp"
-#include "rules.hpp"
-#include "system.hpp"
+#include "python/arrays.hpp"
+#include "python/module.hpp"
+#include "search/rules.hpp"
+#include "objective/system.hpp"
 
 namespace batchsched {
 namespace {

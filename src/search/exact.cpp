@@ -4,8 +4,8 @@
 // or, where the cost is convex, if the relaxation of those steps cannot.
 #include <algorithm>
 
-#include "methods.hpp"
-#include "relaxation.hpp"
+#include "search/methods.hpp"
+#include "search/relaxation.hpp"
 
 namespace batchsched {
 namespace {

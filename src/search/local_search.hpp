@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "random.hpp"
-#include "rules.hpp"
+#include "search/random.hpp"
+#include "search/rules.hpp"
 
 namespace batchsched {
 

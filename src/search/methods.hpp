@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
-#include "objective.hpp"
-#include "rules.hpp"
+#include "objective/objective.hpp"
+#include "search/rules.hpp"
 
 namespace batchsched {
 

@@ -6,9 +6,9 @@
 
 #include <vector>
 
-#include "deadline.hpp"
-#include "schedule.hpp"
-#include "system.hpp"
+#include "search/deadline.hpp"
+#include "objective/schedule.hpp"
+#include "objective/system.hpp"
 
 namespace batchsched {
 

@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <map>
 
-#include "local_search.hpp"
-#include "methods.hpp"
+#include "search/local_search.hpp"
+#include "search/methods.hpp"
 
 namespace batchsched {
 namespace {

@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "methods.hpp"
+#include "search/methods.hpp"
 
 namespace batchsched {
 namespace {

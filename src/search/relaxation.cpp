@@ -1,4 +1,4 @@
-#include "relaxation.hpp"
+#include "search/relaxation.hpp"
 
 #include <algorithm>
 #include <functional>

@@ -3,7 +3,7 @@
 // For the smoother's goals this is the information filter, and exact. For filter_mse the later
 // Kalman gains are held at those of the given schedule, which makes the later cost linear in this
 // step's covariance: exact for that schedule, with the true gradient, and too high for any other.
-#include "objective.hpp"
+#include "objective/objective.hpp"
 
 namespace batchsched {
 namespace {

@@ -1,8 +1,8 @@
-#include "local_search.hpp"
+#include "search/local_search.hpp"
 
 #include <algorithm>
 
-#include "methods.hpp"
+#include "search/methods.hpp"
 
 namespace batchsched {
 

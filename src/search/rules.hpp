@@ -10,8 +10,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "roots.hpp"
-#include "schedule.hpp"
+#include "linalg/roots.hpp"
+#include "objective/schedule.hpp"
 
 namespace batchsched {
 

@@ -10,8 +10,8 @@
 #include <array>
 #include <utility>
 
-#include "methods.hpp"
-#include "random.hpp"
+#include "search/methods.hpp"
+#include "search/random.hpp"
 
 namespace batchsched {
 namespace {

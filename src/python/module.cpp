@@ -1,8 +1,8 @@
 // batchsched_ros._kernel: the inner loops. numerics/kernel.py imports it.
-#include "module.hpp"
+#include "python/module.hpp"
 
-#include "estimation.hpp"
-#include "likelihood.hpp"
+#include "filter/estimation.hpp"
+#include "filter/likelihood.hpp"
 
 PYBIND11_MODULE(_kernel, module) {  // NOLINT: pybind11's macro
   batchsched::bind_kalman(module);

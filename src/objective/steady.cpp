@@ -1,5 +1,5 @@
 // The steady state of a repeating pattern, by the doubling algorithm for Riccati equations.
-#include "objective.hpp"
+#include "objective/objective.hpp"
 
 namespace batchsched {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "dense.hpp"
+#include "linalg/dense.hpp"
 
 namespace batchsched {
 

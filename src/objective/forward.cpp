@@ -1,7 +1,7 @@
 // The Kalman filter's covariance pass, which adds up the cost of a schedule as it goes.
 #include <algorithm>
 
-#include "objective.hpp"
+#include "objective/objective.hpp"
 
 namespace batchsched {
 namespace {

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <thread>
 
-#include "module.hpp"
+#include "python/module.hpp"
 
 namespace batchsched {
 

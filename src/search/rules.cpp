@@ -1,9 +1,9 @@
-#include "rules.hpp"
+#include "search/rules.hpp"
 
 #include <algorithm>
 #include <utility>
 
-#include "random.hpp"
+#include "search/random.hpp"
 
 namespace batchsched {
 namespace {

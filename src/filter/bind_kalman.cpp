@@ -1,6 +1,6 @@
 // The two steps of a Kalman filter, one at a time.
-#include "arrays.hpp"
-#include "module.hpp"
+#include "python/arrays.hpp"
+#include "python/module.hpp"
 
 namespace batchsched {
 namespace {

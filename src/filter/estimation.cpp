@@ -1,7 +1,7 @@
 // The tracker's inner loops: judging and fusing the readings of one time, and the smoother.
-#include "estimation.hpp"
+#include "filter/estimation.hpp"
 
-#include "arrays.hpp"
+#include "python/arrays.hpp"
 
 namespace batchsched {
 namespace {

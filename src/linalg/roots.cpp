@@ -1,4 +1,4 @@
-#include "roots.hpp"
+#include "linalg/roots.hpp"
 
 #include <array>
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "roots.hpp"
+#include "linalg/roots.hpp"
 
 namespace batchsched {
 
