@@ -11,7 +11,7 @@ from ..model.sizes import MAX_WINDOW_NUMBERS
 from ..numerics.linalg import Array, Mask
 from ..simulation.recording import Recording
 from .levels import LevelSpace
-from .search import Search
+from .search import NoiseSearch
 
 LEAST_READINGS = 20
 MOST_STATES = 96  # of a block that is given biases; every plan pays for their cube
@@ -39,7 +39,7 @@ def fit(
     if len(recording) > (most := most_rows(problem, recording)):
         fields.refuse("", f"{len(recording)} rows are too many for this model; the limit is {most}")
     space = LevelSpace(problem, _typical_gaps(problem, recording.times, present))
-    search = Search(problem, recording, space, on_iteration)
+    search = NoiseSearch(problem, recording, space, on_iteration)
     counts = np.bincount(problem.channel_sensors, present.sum(axis=0), len(problem.sensors))
     wanted = search.given.biased | (counts >= LEAST_READINGS)
     biased = _within_size(problem, wanted, search.given.biased)

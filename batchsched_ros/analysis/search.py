@@ -27,7 +27,7 @@ class Candidate(NamedTuple):
     loss: float = np.inf  # with the prior's
 
 
-class Search:
+class NoiseSearch:
     def __init__(
         self,
         problem: Problem,

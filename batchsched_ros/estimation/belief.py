@@ -19,17 +19,15 @@ class Belief(NamedTuple):
     def covariance(self) -> Array:
         return squared(self.root)
 
-    def moved(self, move: Transition) -> "Belief":
+    def predict(self, move: Transition) -> "Belief":
         """The prediction. An unsensed unstable state saturates as "unknown" and stays finite."""
-        return Belief(
-            move.of(self.mean), kernel.predicted(self.root, move.A, move.noise, MAX_SIGMA)
-        )
+        return Belief(move.of(self.mean), kernel.predict(self.root, move.A, move.noise, MAX_SIGMA))
 
-    def corrected(self, rows: Array, residuals: Array) -> "Belief":
+    def update(self, rows: Array, residuals: Array) -> "Belief":
         """The update by whitened ``rows`` (p, n) and their ``residuals`` (p,)."""
         if not len(rows):
             return self
-        mean, root = kernel.corrected(self.mean, self.root, rows, residuals)
+        mean, root = kernel.update(self.mean, self.root, rows, residuals)
         return Belief(bounded(mean), root)
 
     def replaced(self, states: Indices, mean: Array, covariance: Array) -> "Belief":

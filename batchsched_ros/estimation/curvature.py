@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.bank import SensorBank
 from .belief import Belief
-from .innovation import Comparison
+from .innovation import Innovations
 
 _VAGUE = 0.5  # the relative change of a Jacobian over two standard deviations
 # What linearising adds to a reading's variance, in units of its modelled noise:
@@ -25,7 +25,7 @@ class Curvature(NamedTuple):
 
 
 def curvature(
-    bank: SensorBank, step: int, belief: Belief, seen: Comparison, earlier: Curvature
+    bank: SensorBank, step: int, belief: Belief, seen: Innovations, earlier: Curvature
 ) -> Curvature:
     """Ever dearer tests are made only if the cheaper ones fail."""
     (mean, root), flat = belief, [1.0] * len(seen.slots)

@@ -12,10 +12,10 @@ from ..numerics.linalg import Array
 from . import kernel
 from .belief import Belief
 from .curvature import Curvature, curvature
-from .innovation import Comparison, Reading, compare, far_off, outlier_weights
+from .innovation import Innovations, Reading, compare, far_off, outlier_weights
 from .inputs import InputHistory
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
-from .track_loss import SURPRISE, Doubt, Frame, Recovery
+from .track_loss import SURPRISE, Frame, TrackLossDetector, TrackLossState
 
 _MOST_AT_ONCE = 25.0  # times its current variance that one reading counts against a sensor
 _GAP = 16.0  # times the variance of a channel's previous prediction: it has not read for long
@@ -40,7 +40,7 @@ class FilterState(NamedTuple):
     belief: Belief
     channels: dict[int, ChannelHistory]  # by slot
     curvature: Curvature = Curvature([], is_vague=False)
-    doubt: Doubt = Doubt()
+    doubt: TrackLossState = TrackLossState()
 
 
 class Filter:
@@ -49,7 +49,7 @@ class Filter:
         self._memory = (problem.robust or Robustness()).memory
         # A plain linear Kalman filter finds its way back by itself.
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
-        self._recovery = None if is_exact else Recovery(problem, block, inputs)
+        self._recovery = None if is_exact else TrackLossDetector(problem, block, inputs)
 
     def updated(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
         """Fuse readings into ``belief``, which is the prediction from ``state`` to their time."""
@@ -87,7 +87,7 @@ class Filter:
         self,
         frame: Frame,
         state: FilterState,
-        seen: Comparison,
+        seen: Innovations,
         squares: list[float],
         spreads: list[float],
     ) -> Frame:
@@ -107,7 +107,7 @@ class Filter:
         return frame._replace(surprises=surprises, excess=float(max(excesses)))
 
 
-def _ends_gap(state: FilterState, belief: Belief, seen: Comparison, spreads: list[float]) -> bool:
+def _ends_gap(state: FilterState, belief: Belief, seen: Innovations, spreads: list[float]) -> bool:
     """Whether some reading is predicted far worse than last time, and worse than it is read."""
     return any(
         spreads[at] > _GAP * state.channels.get(slot, _UNREAD).spread
@@ -116,7 +116,7 @@ def _ends_gap(state: FilterState, belief: Belief, seen: Comparison, spreads: lis
     )
 
 
-def _robust_weights(robust: Robustness, belief: Belief, seen: Comparison, noise: Array) -> Array:
+def _robust_weights(robust: Robustness, belief: Belief, seen: Innovations, noise: Array) -> Array:
     """The inverse of the noise variance to give each reading, in units of the modelled one."""
     squares, spreads = kernel.innovations(belief.root, seen.rows, seen.residuals, 1 / noise)
     # An outlier's whole predicted variance is widened, with all the excess put on its noise.

@@ -19,7 +19,7 @@ class Reading(NamedTuple):
 BlockReadings = Mapping[int, Reading]  # by the channel's slot in its block
 
 
-class Comparison(NamedTuple):
+class Innovations(NamedTuple):
     slots: list[int]
     rows: Array  # (p, d, n), whitened
     residuals: Array  # (p, d), in standard deviations of the modelled noise
@@ -39,17 +39,17 @@ def as_arrays(readings: BlockReadings, shape: tuple[int, int]) -> tuple[Array, A
     return values, variances
 
 
-def compare(block: Block, step: int, readings: BlockReadings, state: Array) -> Comparison:
+def compare(block: Block, step: int, readings: BlockReadings, state: Array) -> Innovations:
     """Linearise the channels that read at ``state``."""
     bank, steps, slots = block.bank, np.array([step]), sorted(readings)
     measured, variances = as_arrays(readings, bank.shape[:2])
     values, rows, _ = bank.observe(steps, state[None], variances)
     residuals = bank.residuals(steps, measured, values, variances)
     at, sizes = np.array(slots), [len(readings[slot].value) for slot in slots]
-    return Comparison(slots, rows[0].take(at, 0), residuals[0].take(at, 0), sizes, variances)
+    return Innovations(slots, rows[0].take(at, 0), residuals[0].take(at, 0), sizes, variances)
 
 
-def far_off(seen: Comparison, squares: list[float], limit: float) -> list[int]:
+def far_off(seen: Innovations, squares: list[float], limit: float) -> list[int]:
     """Which of ``seen`` are over ``limit`` standard deviations off, by their rᵀ S⁻¹ r."""
     return [at for at, square in enumerate(squares) if square > seen.sizes[at] * limit**2]
 

@@ -78,7 +78,7 @@ class Track:
         if self._ahead and self._ahead[0] is state and self._ahead[1] <= time:
             _, start, belief = self._ahead
         if time > start:
-            moved = belief.moved(self._inputs.transition(self.block, start, time, belief.mean))
+            moved = belief.predict(self._inputs.transition(self.block, start, time, belief.mean))
             belief = Belief(self.block.wrapped(moved.mean), moved.root)
             self._ahead = state, time, belief
         return belief

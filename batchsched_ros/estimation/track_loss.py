@@ -43,7 +43,7 @@ class Frame(NamedTuple):
     excess: float = 1.0  # the largest of their residuals, over the spread of its prediction
 
 
-class Doubt(NamedTuple):
+class TrackLossState(NamedTuple):
     frames: tuple[Frame, ...] = ()  # since the oldest cause for doubt
     prior: Belief | None = None  # at the first of them, while a restart has no single answer yet
     pause: int = 0
@@ -65,12 +65,12 @@ class Doubt(NamedTuple):
         return self.prior is not None or self.is_contradicted
 
 
-class Recovery:
+class TrackLossDetector:
     def __init__(self, problem: Problem, block: Block, inputs: InputHistory) -> None:
         self._problem, self._block, self._inputs = problem, block, inputs
         self._channels = [problem.channels[index] for index in block.channels.tolist()]
 
-    def after(self, doubt: Doubt, frame: Frame) -> tuple[Doubt, Belief | None]:
+    def after(self, doubt: TrackLossState, frame: Frame) -> tuple[TrackLossState, Belief | None]:
         """The doubt after ``frame``, and the belief to go on from if it is not the filter's."""
         if not (doubt.frames or doubt.pause or frame.surprises or frame.is_vague or frame.ends_gap):
             return doubt, None
@@ -81,7 +81,7 @@ class Recovery:
             frames = (*doubt.frames, frame)
         else:
             frames = (frame,) if frame.ends_gap else _since_surprise((*doubt.frames, frame))
-        doubt = Doubt(frames, None, max(doubt.pause - 1, 0), doubt.found)
+        doubt = TrackLossState(frames, None, max(doubt.pause - 1, 0), doubt.found)
         if doubt.pause:
             return doubt, None
         if frame.surprises and (follows_gap or self._outvote_the_track(frames)):
@@ -98,8 +98,8 @@ class Recovery:
         return self._acquired(doubt, (frame,), frame.predicted) if frame.is_vague else (doubt, None)
 
     def _acquired(
-        self, doubt: Doubt, frames: tuple[Frame, ...], prior: Belief
-    ) -> tuple[Doubt, Belief | None]:
+        self, doubt: TrackLossState, frames: tuple[Frame, ...], prior: Belief
+    ) -> tuple[TrackLossState, Belief | None]:
         result = self._restart(frames, prior)
         if result.misfit > 25 + 4 * _count(frames):
             return doubt._replace(frames=doubt.frames or frames, prior=None), None
@@ -120,7 +120,7 @@ class Recovery:
         for frame in frames:
             if screened:
                 move = self._inputs.transition(block, screened[-1].time, frame.time, belief.mean)
-                belief = belief.moved(move)
+                belief = belief.predict(move)
             seen = compare(block, frame.step, frame.readings, belief.mean)
             ones = np.ones(len(seen.slots))
             squares = kernel.innovations(belief.root, seen.rows, seen.residuals, ones)[0].tolist()
@@ -128,7 +128,7 @@ class Recovery:
             surprises = {seen.slots[at]: squares[at] for at in far}
             screened.append(frame._replace(predicted=belief, surprises=surprises))
             rows, residuals = np.delete(seen.rows, far, 0), np.delete(seen.residuals, far, 0)
-            belief = belief.corrected(rows.reshape(-1, block.size), residuals.ravel())
+            belief = belief.update(rows.reshape(-1, block.size), residuals.ravel())
         return tuple(screened), belief._replace(mean=block.wrapped(belief.mean))
 
     def _widened(self, frames: Sequence[Frame]) -> Belief:
@@ -162,15 +162,15 @@ class Recovery:
 
 
 def _settled(
-    doubt: Doubt, frames: tuple[Frame, ...], prior: Belief, result: Restart
-) -> tuple[Doubt, Belief]:
+    doubt: TrackLossState, frames: tuple[Frame, ...], prior: Belief, result: Restart
+) -> tuple[TrackLossState, Belief]:
     """Take a restart. If it has rivals, it is made again with the next readings, for a while."""
     if not len(result.rivals):
-        return Doubt(found=doubt.found), result.belief
+        return TrackLossState(found=doubt.found), result.belief
     if len(frames) < _WINDOW:
         explained = tuple(frame._replace(surprises={}, ends_gap=False) for frame in frames)
-        return Doubt(explained, prior, 0, doubt.found), result.covering
-    return Doubt(pause=_PAUSE, found=doubt.found), result.belief
+        return TrackLossState(explained, prior, 0, doubt.found), result.covering
+    return TrackLossState(pause=_PAUSE, found=doubt.found), result.belief
 
 
 def _since_surprise(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:

@@ -14,7 +14,7 @@ from .channels import Channel
 from .dynamics import Dynamics
 from .dynamics.drift import Drift
 from .horizon import Horizon
-from .motion import Motion
+from .motion import BlockMotion
 from .target import Target
 
 
@@ -27,7 +27,7 @@ class Member(NamedTuple):
     inputs: slice
 
 
-class Block(Motion):
+class Block(BlockMotion):
     """Its state is that of its targets, followed by the biases in the order of its channels."""
 
     def __init__(

@@ -38,7 +38,7 @@ class _Part(NamedTuple):
         return np.where(np.isnan(own), expected, own)
 
 
-class Motion:
+class BlockMotion:
     """``input`` is the whole problem's, (p,). Where it is None or NaN, the model's counts."""
 
     def __init__(

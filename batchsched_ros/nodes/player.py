@@ -19,7 +19,7 @@ from ..ros.node import qos
 from ..ros.node.parameters import FRAME_ID, START_DELAY, Parameter, Parameters
 from ..ros.node.shell import PlainNode, now_of, wall_timer
 from ..runtime.clock import ModelClock, nanoseconds
-from ..runtime.playback import Playback
+from ..runtime.playback import LivePlayback
 
 _DECLARED = (
     Parameter("model_file", "", "The YAML or JSON model.", fixed=True),
@@ -45,7 +45,7 @@ class PlayerNode(PlainNode):
         problem = load_problem(options["model_file"])
         topics = fields.pairs(options["topics"], "parameter topics", "TOPIC=SENSOR")
         recording = load_recording(options["recording_file"], problem, topics)
-        self._playback = Playback(problem, recording)
+        self._playback = LivePlayback(problem, recording)
         self._model_clock: ModelClock | None = None
         self._next_row = 0
         self._models = ModelOutput(self)

@@ -14,7 +14,7 @@ from batchsched_ros.msg import SensorActivation, StateEstimate, TargetEstimates
 
 from ..model.problem import Problem
 from ..ros.codecs.estimates import read_estimate, read_target_estimates
-from ..ros.codecs.scene import Scene
+from ..ros.codecs.scene import MarkerScene
 from ..ros.node import qos
 from ..ros.node.follower import ModelFollower
 from ..ros.node.shell import wall_timer
@@ -40,7 +40,7 @@ class VisualizerNode(ModelFollower):
         wall_timer(self, 0.1, self._draw)
 
     def start(self, problem: Problem, clock: ModelClock, earlier: ModelClock | None) -> None:
-        self._scene, self._changed = Scene(problem), True
+        self._scene, self._changed = MarkerScene(problem), True
         self._active: set[str] = set()
         self._markers.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL)]))
 

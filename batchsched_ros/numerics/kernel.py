@@ -7,11 +7,11 @@ from .linalg import MAX_MAGNITUDE, Array
 compiled = import_module("batchsched_ros._kernel")
 
 
-def predicted(root: Array, A: Array, noise: Array, limit: float = MAX_MAGNITUDE) -> Array:
+def predict(root: Array, A: Array, noise: Array, limit: float = MAX_MAGNITUDE) -> Array:
     """A root of A P Aᵀ + noise noiseᵀ, with no standard deviation over ``limit``."""
-    return compiled.predicted(root, A, noise, limit)
+    return compiled.predict(root, A, noise, limit)
 
 
-def corrected(mean: Array, root: Array, rows: Array, residuals: Array) -> tuple[Array, Array]:
+def update(mean: Array, root: Array, rows: Array, residuals: Array) -> tuple[Array, Array]:
     """The mean and the root after reading the whitened ``rows`` (p, n) with ``residuals`` (p,)."""
-    return compiled.corrected(mean, root, rows, residuals)
+    return compiled.update(mean, root, rows, residuals)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .monitor import listed
 from .planner_thread import Planned
-from .running import Running
+from .running import ActiveRun
 from .scheduler import Manager
 
 
@@ -69,7 +69,7 @@ class Reporter:
                 waits.append(f"waiting {wait:.3g} s for the model's first time; check use_sim_time")
         return waits
 
-    def _of_model(self, running: Running, now: int, values: dict[str, str]) -> list[Finding]:
+    def _of_model(self, running: ActiveRun, now: int, values: dict[str, str]) -> list[Finding]:
         problem, horizon = running.model, running.horizon
         reasons = self._manager.availability.unavailable(now)
         reasons = {name: why for name, why in reasons.items() if name in problem.sensors_named}

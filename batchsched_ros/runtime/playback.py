@@ -12,7 +12,7 @@ from ..numerics.linalg import Array, Mask
 from ..simulation.recording import Recording
 
 
-class Playback:
+class LivePlayback:
     """``problem`` has the recording's times. It names no topics, as none is played."""
 
     def __init__(self, problem: Problem, recording: Recording) -> None:

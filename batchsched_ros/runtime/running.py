@@ -9,7 +9,7 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
-from ..scheduling.receding_horizon import Activation, SlidingHorizon
+from ..scheduling.receding_horizon import Activation, RecedingHorizon
 from ..scheduling.situation import Conditions
 from .availability import Availability
 from .clock import ModelClock
@@ -24,12 +24,12 @@ _GAP_PER_STEP = 3_000_000  # ns; about ten times what it takes to carry an estim
 _OTHER_CLOCK = 10.0  # s before the start, or after now: such a stamp is from another clock
 
 
-class Running:
+class ActiveRun:
     """Stamps and ``now`` are the clock's, in ns. A stamp of 0 means now."""
 
     def __init__(self, model: Problem, clock: ModelClock, options: Options) -> None:
         self.model, self.clock = model, clock
-        self.horizon = SlidingHorizon(*options.applied_to(model))
+        self.horizon = RecedingHorizon(*options.applied_to(model))
         self.monitor = Monitor(self.horizon.problem)
         self.last: Activation | None = None
         self.version = 0  # rises with whatever is heard that may change the plan
@@ -42,7 +42,7 @@ class Running:
         self.horizon.revise(*options.applied_to(self.model))
         self.monitor.problem = self.horizon.problem
 
-    def inherit(self, earlier: "Running") -> None:
+    def inherit(self, earlier: "ActiveRun") -> None:
         """Keep the beliefs about the targets that this model still names. A model that was replaced
         before it began has only its prior, which the new one's is to replace."""
         if earlier.last or earlier._has_inherited:

@@ -12,7 +12,7 @@ from .clock import JumpWatch, ModelClock, nanoseconds
 from .energy_journal import Journal
 from .options import Options
 from .planner_thread import Job, Planned
-from .running import Running
+from .running import ActiveRun
 from .spending import entries_of_use, entry_for, mean_period
 
 _LEAST_GRACE = 0.02  # s that an activation may be late by, however short the lead time
@@ -45,7 +45,7 @@ class Manager:
         self.availability = Availability()
         self.counts = Counts()
         self.active = False
-        self.running: Running | None = None
+        self.running: ActiveRun | None = None
         self.on: dict[str, str] | None = None  # sensor: its mode or ""; None while not scheduling
         self.generation = 0
         self._joined = False  # whether the next step is one that can still be sent in time
@@ -73,7 +73,7 @@ class Manager:
 
     def set_model(self, model: Problem, stamp: int, now: int) -> None:
         """Raises InputError, and keeps the last model, if this one does not suit the options."""
-        running = Running(model, ModelClock(model.horizon, stamp, now), self.options)
+        running = ActiveRun(model, ModelClock(model.horizon, stamp, now), self.options)
         if self.running:
             running.inherit(self.running)
         self.running, self.on = running, None
@@ -102,7 +102,7 @@ class Manager:
             self.journal.forget_from(0)
             if self.running:
                 self.running.clock.rewind(now)
-                self.running = Running(self.running.model, self.running.clock, self.options)
+                self.running = ActiveRun(self.running.model, self.running.clock, self.options)
                 self._start_anew()
         if jumped or not self._started:
             self.availability.restart(now)
@@ -112,7 +112,7 @@ class Manager:
             self.running.clock.date(now)
         return jumped
 
-    def _scheduling(self, now: int) -> Running | None:
+    def _scheduling(self, now: int) -> ActiveRun | None:
         running = self.running
         return (
             running if running and self.active and now > 0 and not running.horizon.ended else None
@@ -140,17 +140,17 @@ class Manager:
             self.on = _modes_on(running.model, sent[-1].active)
         return sent
 
-    def _record(self, running: Running, stamp: int, active: Mask) -> None:
+    def _record(self, running: ActiveRun, stamp: int, active: Mask) -> None:
         problem = running.horizon.problem
         entry, keep = entry_for(problem, stamp, active), entries_of_use(problem)
         self.journal.add(entry, keep, save=problem.constraint_arrays.coupled)
 
-    def _rest(self, running: Running) -> None:
+    def _rest(self, running: ActiveRun) -> None:
         """Record that nothing more is spent, once what has been sent is done."""
         stamp = max(self._now, self._last_stamp + 1)
         self._record(running, stamp, running.model.constraint_arrays.always_on)
 
-    def _resume(self, running: Running, present: float) -> None:
+    def _resume(self, running: ActiveRun, present: float) -> None:
         """Before a model's first activation."""
         problem, time = running.horizon.problem, running.horizon.next_time
         self.journal.forget_from(running.clock.stamp(time))
@@ -162,7 +162,7 @@ class Manager:
             self.on = _modes_on(problem, problem.constraint_arrays.always_on)
         running.resume(entries, self._started + nanoseconds(self.options.lead_time))
 
-    def _catch_up(self, running: Running, present: float) -> None:
+    def _catch_up(self, running: ActiveRun, present: float) -> None:
         horizon, lead = running.horizon, self.options.lead_time
         times = horizon.problem.horizon
         grace = max(lead, min(_LEAST_GRACE, times.period / 2 or _LEAST_GRACE))

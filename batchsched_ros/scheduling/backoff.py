@@ -25,7 +25,7 @@ _EAGER_SWEEPS = 3  # after these, each is followed by a pause
 _PAUSE = 8  # steps
 
 
-class Silence:
+class SensorBackoff:
     """A sensor that misses FAILING requests in a row is tried ever more rarely until it answers."""
 
     def __init__(self, count: int) -> None:
@@ -73,7 +73,7 @@ class Silence:
         return np.where(resting, LEAST_TRUST, 1.0)
 
 
-class Search:
+class TargetSearch:
     """Sweeps the sensors that the mean is out of view of, the likeliest first, for each target
     that those in view do not locate."""
 
@@ -191,15 +191,15 @@ class Search:
             self._found &= ~missed[self._sensors]
 
 
-class Recovery:
+class Reacquisition:
     """Both together, for a ``Forecast``. While a track is lost its sensors also take turns, since
     the same few may fit a wrong place for ever."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._sensors = problem, problem.channel_sensors
-        self._silence = Silence(len(problem.sensors))
+        self._silence = SensorBackoff(len(problem.sensors))
         is_limited = any(channel.model.is_limited for channel in problem.channels)
-        self._search = Search(problem) if is_limited else None
+        self._search = TargetSearch(problem) if is_limited else None
         self._blocks = np.array([channel.block for channel in problem.channels])
         self._lost: Mask | None = None  # (c,), the channels of lost blocks, if there are any
         self._had_turn = np.zeros(len(problem.sensors), dtype=bool)

@@ -1,4 +1,4 @@
-"""The limits on a schedule, as the kernel takes them. ``src/search/rules.hpp`` says how they are kept."""
+"""The limits on a schedule, as the kernel takes and keeps them (``src/search/rules.hpp``)."""
 
 import math
 from dataclasses import dataclass, replace

@@ -16,7 +16,7 @@ from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..model.transition import Transition
 from ..numerics.linalg import Array, Indices, Mask
-from .backoff import Recovery
+from .backoff import Reacquisition
 from .linearise import having_read
 from .situation import Conditions
 
@@ -71,7 +71,7 @@ class _BlockForecast:
         start, belief, held = self._state(count)
         if end <= start:
             return belief
-        return belief.moved(self.block.transition(start, end, belief.mean, held))
+        return belief.predict(self.block.transition(start, end, belief.mean, held))
 
     @property
     def latest(self) -> Belief:
@@ -104,7 +104,7 @@ class Forecast:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._begin([(problem.horizon.time(0), belief) for belief in priors(problem)])
-        self._recovery = Recovery(problem)
+        self._recovery = Reacquisition(problem)
         self._health: tuple[float, Health] | None = None
 
     def _begin(self, starts: Sequence[tuple[float, Belief]]) -> None:

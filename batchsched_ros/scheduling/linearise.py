@@ -61,7 +61,7 @@ def having_read(
         return belief
     rows = _rows(block, np.array([step]), belief.mean[None], belief.root, conditions)[0][0, on]
     rows = rows.reshape(-1, block.size)
-    return belief.corrected(rows, np.zeros(len(rows)))
+    return belief.update(rows, np.zeros(len(rows)))
 
 
 def _rows(

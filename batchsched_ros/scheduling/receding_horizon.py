@@ -26,7 +26,7 @@ class Activation(NamedTuple):
     available: Mask  # (m,)
 
 
-class SlidingHorizon:
+class RecedingHorizon:
     """The scheduler's state. It has no clock: times are the model's, and callers say when."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:

@@ -8,7 +8,7 @@ from ..estimation.tracker import Tracker
 from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
-from ..scheduling.receding_horizon import SlidingHorizon
+from ..scheduling.receding_horizon import RecedingHorizon
 from ..scheduling.settings import Settings, Weights
 from .log import RunLog
 from .playback import Playback
@@ -86,7 +86,7 @@ def closed_loop(
     progress: Progress = iter,
 ) -> Run:
     """A gap in the recording is an unavailable sensor if foreseen, and else a missed reading."""
-    horizon, tracker = SlidingHorizon(problem, settings), Tracker(problem)
+    horizon, tracker = RecedingHorizon(problem, settings), Tracker(problem)
     forecast, log = horizon.forecast, RunLog(problem, recording)
     playback = Playback(problem, recording, foresees_gaps=foresees_gaps)
     looked = horizon.next_time  # at the warnings

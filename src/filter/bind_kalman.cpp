@@ -11,7 +11,7 @@ Matrix root_of(const Array& root) {
   return result;
 }
 
-Array predicted(const Array& root, const Array& transition, const Array& noise, double limit) {
+Array time_update(const Array& root, const Array& transition, const Array& noise, double limit) {
   Matrix result = root_of(root);
   const Index n = result.rows();
   const Matrix a = matrix_of(transition, "A", n, n);
@@ -21,8 +21,8 @@ Array predicted(const Array& root, const Array& transition, const Array& noise, 
   return to_numpy(result);
 }
 
-pybind11::tuple corrected(const Array& mean, const Array& root, const Array& rows,
-                          const Array& residuals) {
+pybind11::tuple measurement_update(const Array& mean, const Array& root, const Array& rows,
+                                   const Array& residuals) {
   Matrix result = root_of(root);
   const Index n = result.rows();
   const auto before = vector_of(mean, "mean", n);
@@ -43,8 +43,8 @@ pybind11::tuple corrected(const Array& mean, const Array& root, const Array& row
 }  // namespace
 
 void bind_kalman(pybind11::module_& module) {
-  module.def("predicted", &predicted);
-  module.def("corrected", &corrected);
+  module.def("predict", &time_update);
+  module.def("update", &measurement_update);
 }
 
 }  // namespace batchsched

@@ -18,9 +18,9 @@ constexpr Index kLongestRollout = 64;
 // saves up for the sensor that is worth the most, or cheap ones would never leave room for it.
 // A squared error is then judged by the log of the factor by which it falls. By the fall itself,
 // poor and cheap sensors would look the better the larger they had let the error grow.
-class Chooser {
+class GreedyStep {
  public:
-  Chooser(Objective& objective, const Rules& rules)
+  GreedyStep(Objective& objective, const Rules& rules)
       : objective_(objective),
         rules_(rules),
         row_(rules.sensors()),
@@ -184,7 +184,7 @@ class Saver {
 
   Objective& objective_;
   const Rules& rules_;
-  Chooser frugal_, eager_;
+  GreedyStep frugal_, eager_;
   Filter filter_;
   Commitments made_;
   Vector row_;
@@ -192,7 +192,7 @@ class Saver {
 };
 
 // Under an energy limit, the least worth for which a sensor still gets its turn.
-double least_worth(Chooser& chooser, const Rules& rules, const Commitments& made) {
+double least_worth(GreedyStep& chooser, const Rules& rules, const Commitments& made) {
   const Index best = chooser.best(made, false);
   if (best < 0) {
     return kInfinity;
@@ -213,7 +213,7 @@ Found greedy(Objective& objective, const Rules& rules, const Schedule& expected,
   if (ahead) {
     objective.look_ahead(expected, filter, 0, timed);
   }
-  Chooser chooser(objective, rules);
+  GreedyStep chooser(objective, rules);
   Saver saver(objective, rules);
   for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
     if (timed && objective.deadline().passed()) {
@@ -235,7 +235,7 @@ std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules,
   Index second_turn = turn;
   const bool weighs = rules.has_energy_limit();
   Filter filter = objective.start();
-  Chooser chooser(objective, rules);
+  GreedyStep chooser(objective, rules);
   for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
     double least = 0;
     if (weighs) {

@@ -88,7 +88,7 @@ def test_a_million_steps_of_noise_1e_12_beside_a_prior_of_1e6():
     seen, unseen = np.array([0.6, 0.8]), np.array([0.8, -0.6])
     (A, noise, _), rows, residual = Transition.still(2), 1e6 * seen[None], np.zeros(1)
     for _ in range(1_000_000):
-        mean, root = kernel.corrected(mean, kernel.predicted(root, A, noise), rows, residual)
+        mean, root = kernel.update(mean, kernel.predict(root, A, noise), rows, residual)
     assert np.isfinite(root).all() and np.linalg.svd(root)[1].min() > 0
     assert np.sum((seen @ root) ** 2) < 1e-12
     assert np.sum((unseen @ root) ** 2) == pytest.approx(1e6, rel=0.01)

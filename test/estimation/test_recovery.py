@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros import build_problem, simulate
-from batchsched_ros.scheduling.backoff import Recovery
+from batchsched_ros.scheduling.backoff import Reacquisition
 from support import problems
 from support.robots import point
 from support.tracks import (
@@ -165,7 +165,7 @@ def test_searching_costs_nothing_while_the_track_is_good(kind, method, robust, m
     problem = walker(placed(kind, CORRIDOR, max_range=10), (0, 0, 4, 0), [0.1] * 4, robust=robust)
     recording = recorded(problem, through(problem, (0, 0, 0), (5, 20, 0)))
     run = followed(problem, recording, method)
-    monkeypatch.setattr(Recovery, "applied", lambda self, given, beliefs: given)
+    monkeypatch.setattr(Reacquisition, "applied", lambda self, given, beliefs: given)
     assert (run.active == followed(problem, recording, method).active).all() and not run.warnings
 
 

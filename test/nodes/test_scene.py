@@ -8,14 +8,14 @@ from visualization_msgs.msg import Marker
 
 from batchsched_ros import build_problem, load_problem
 from batchsched_ros.numerics.rotations import matrix_of
-from batchsched_ros.ros.codecs.scene import Scene
+from batchsched_ros.ros.codecs.scene import MarkerScene
 from batchsched_ros.runtime.estimates import Estimate
 from support import problems
 from support.files import MODELS, ROOT
 
 
 def drawn(problem, space, mean, active=(), variances=None):
-    scene, n = Scene(problem), len(mean)
+    scene, n = MarkerScene(problem), len(mean)
     scene.take(Estimate(np.arange(n), np.array(mean, float), np.diag(variances or [1.0] * n)))
     return [marker for marker in scene.markers(active) if marker.ns == space]
 
@@ -32,7 +32,7 @@ def xy(point):
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_markers_are_distinct_and_the_same_whatever_is_on(path):
     problem = load_problem(path)
-    scene, n = Scene(problem), len(problem.state_names)
+    scene, n = MarkerScene(problem), len(problem.state_names)
     scene.take(Estimate(np.arange(n), np.ones(n), np.eye(n)))
     scene.truth = np.zeros(n)
     off, on = ([(m.ns, m.id) for m in scene.markers(a)] for a in ((), problem.sensor_names))

@@ -16,27 +16,27 @@ def test_against_the_textbook(seed):
     units = 10 ** rng.uniform(-9, 9, n)
     P, mean, rows, residuals = root @ root.T, *(rng.normal(size=s) for s in (n, (p, n), p))
     scaled = units[:, None] * root
-    found = kernel.predicted(scaled, units[:, None] * A / units, units[:, None] * noise)
+    found = kernel.predict(scaled, units[:, None] * A / units, units[:, None] * noise)
     assert found @ found.T / units / units[:, None] == pytest.approx(A @ P @ A.T + noise @ noise.T)
     gain = P @ rows.T @ np.linalg.inv(rows @ P @ rows.T + np.eye(p))
-    moved, found = kernel.corrected(units * mean, scaled, rows / units, residuals)
+    moved, found = kernel.update(units * mean, scaled, rows / units, residuals)
     assert moved / units == pytest.approx(mean + gain @ residuals)
     assert found @ found.T / units / units[:, None] == pytest.approx(P - gain @ rows @ P)
 
 
 def test_precise_readings_under_a_vast_prior():
     rows, residuals = np.array([[1e3, 2e3], [3e3, -1e3], [1e3, 1e3]]), np.array([5e3, 1e3, 3001])
-    mean, root = kernel.corrected(np.zeros(2), 1e9 * np.eye(2), rows, residuals)
+    mean, root = kernel.update(np.zeros(2), 1e9 * np.eye(2), rows, residuals)
     assert mean == pytest.approx(np.linalg.lstsq(rows, residuals, rcond=None)[0], rel=1e-7)
     assert root @ root.T == pytest.approx(np.linalg.inv(rows.T @ rows), rel=1e-3)
     exact = Fraction(1) / (Fraction(1, 10**18) + 10**12)
-    _, root = kernel.corrected([0], [[1e9]], [[1e6]], [0])
+    _, root = kernel.update([0], [[1e9]], [[1e6]], [0])
     assert root[0, 0] ** 2 == pytest.approx(float(exact), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("growth", [1.5, 1e10, 1e60])
 def test_an_unstable_state_saturates_and_leaves_the_others(growth):
-    root = kernel.predicted(np.diag([1e9, 2.0]), np.diag([growth, 1]), np.zeros((2, 2)), 1e9)
+    root = kernel.predict(np.diag([1e9, 2.0]), np.diag([growth, 1]), np.zeros((2, 2)), 1e9)
     assert np.linalg.norm(root, axis=1) == pytest.approx([1e9, 2])
 
 
@@ -46,4 +46,4 @@ def test_wrong_shapes_are_refused(wrong, shape):
     arguments = [np.zeros(3), np.eye(3), np.ones((2, 3)), np.ones(2)]
     arguments[wrong] = np.ones(shape)
     with pytest.raises(ValueError, match=r"wrong|not square"):
-        kernel.corrected(*arguments)
+        kernel.update(*arguments)

@@ -17,7 +17,7 @@ from batchsched_ros.runtime.planner_thread import BackgroundPlanner, Planned
 from batchsched_ros.runtime.scheduler import Manager
 from batchsched_ros.runtime.throttle import Throttle
 from batchsched_ros.scheduling.planner import solve
-from batchsched_ros.scheduling.receding_horizon import SlidingHorizon
+from batchsched_ros.scheduling.receding_horizon import RecedingHorizon
 from batchsched_ros.scheduling.settings import Settings
 from batchsched_ros.scheduling.situation import Conditions
 from support import problems
@@ -36,7 +36,7 @@ def test_sliding_a_short_window_gives_the_long_plan(method, seed):
 
 def test_a_late_estimate_is_carried_through_the_commits_since():
     problem = build_problem(problems.sized(3, 4, 1, 5))
-    horizon = SlidingHorizon(problem, Settings())
+    horizon = RecedingHorizon(problem, Settings())
     commits = [horizon.advance(Conditions()) for _ in range(5)]
     mean, covariance = np.ones(3), np.diag([1.0, 2, 3])
     horizon.forecast.take_estimate(0.2, np.arange(3), mean, covariance)

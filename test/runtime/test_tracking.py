@@ -5,7 +5,7 @@ import pytest
 
 from batchsched_ros import InputError, build_problem
 from batchsched_ros.conversion import Converted, Reading
-from batchsched_ros.runtime.playback import Playback
+from batchsched_ros.runtime.playback import LivePlayback
 from batchsched_ros.runtime.tracker import LiveTracking
 from batchsched_ros.simulation.recording import Recording
 
@@ -110,7 +110,9 @@ def test_a_tracker_that_joins_late_says_so_for_a_while():
 def test_a_playback_starts_at_zero_and_gives_no_input_early():
     problem = build_problem(MODEL | {"sensors": [GAUGE | {"outages": [[51, 52]]}]})
     values, inputs = np.array([[[1.0]], [[np.nan]], [[2.0]]]), np.array([[4.0], [5.0], [6.0]])
-    playback = Playback(problem, Recording(np.array([50.0, 51, 53]), values, values[:, 0], inputs))
+    playback = LivePlayback(
+        problem, Recording(np.array([50.0, 51, 53]), values, values[:, 0], inputs)
+    )
     assert playback.problem.outages == [(0, 1, 2)] and playback.problem.sensors[0].topic is None
     assert [playback.available(row)[0] for row in range(3)] == [True, False, True]
     given = [[(t, u[0]) for t, u in playback.new_inputs(until)] for until in (-0.5, 2.9, 2.9, 3)]

@@ -13,13 +13,13 @@ _MOVED = 4.0  # sigmas of the track's noise, which a stretch must span to show a
 _MISFIT = 0.4  # of a stretch's extent
 
 
-class Track(NamedTuple):
+class ReferenceTrack(NamedTuple):
     times: Array
     points: NDArray[np.complex128]
     sigma: float
 
     @classmethod
-    def of(cls, stream: Stream, sigma: float) -> "Track":
+    def of(cls, stream: Stream, sigma: float) -> "ReferenceTrack":
         times, places = stream.given("x", "y")
         return cls(times, places[:, 0] + 1j * places[:, 1], sigma)
 
@@ -30,7 +30,7 @@ class Headings(NamedTuple):
     yaws: Array
 
 
-def headings(track: Track, wheels: Stream) -> Headings | None:
+def headings(track: ReferenceTrack, wheels: Stream) -> Headings | None:
     """The yaws that lay the dead-reckoned path on the track, or None if it has another shape."""
     times, rates = wheels.given("vx", "wz")
     speeds, turns = rates[:-1].T * np.diff(times)
@@ -64,7 +64,7 @@ def compass_error(imu: Stream, known: Headings) -> float | None:
     return float(np.median(np.abs(np.angle(np.exp(1j * errors)))))
 
 
-def anchor_of(ranges: Stream, track: Track, sigma: float) -> tuple[complex, float] | None:
+def anchor_of(ranges: Stream, track: ReferenceTrack, sigma: float) -> tuple[complex, float] | None:
     """The fixed point that ``ranges`` are distances to, and their misfit, if there is one."""
     from scipy.optimize import least_squares
 

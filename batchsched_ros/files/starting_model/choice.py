@@ -9,7 +9,7 @@ import numpy as np
 
 from ...conversion import FIX, IMU, ODOMETRY, RANGE
 from ...conversion.geodesy import Datum
-from .checks import Headings, Track, anchor_of, compass_error, headings
+from .checks import Headings, ReferenceTrack, anchor_of, compass_error, headings
 from .survey import Stream
 
 # What filters, planners and simulators put out: no sensor of the robot's.
@@ -21,7 +21,7 @@ _LEAST_SIGMA = 0.01
 _SHORTEST_PERIOD = 0.1  # s
 
 
-class Entry(NamedTuple):
+class SensorChoice(NamedTuple):
     keys: dict[str, Any]
     remark: str
     is_used: bool = True
@@ -29,8 +29,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class Choice:
-    motion: Entry  # the model's keys for the dynamics and the prior
-    sensors: list[Entry] = field(default_factory=list)
+    motion: SensorChoice  # the model's keys for the dynamics and the prior
+    sensors: list[SensorChoice] = field(default_factory=list)
     period: float = _SHORTEST_PERIOD
     datum: Datum | None = None
     needs_datum: bool = False
@@ -45,7 +45,7 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     if not places:
         return _distances(ranges, names) if ranges else None
     main = places[0]
-    track = Track.of(main, _position_sigma(main))
+    track = ReferenceTrack.of(main, _position_sigma(main))
     wheels, known = _wheels(streams, main, track)
     choice = Choice(_driven(wheels, track, known) if wheels and known else _coasting(track))
     choice.datum = datum if main.kind == FIX else None
@@ -109,7 +109,7 @@ def _about(stream: Stream, name: str) -> str:
 
 
 def _wheels(
-    streams: list[Stream], main: Stream, track: Track
+    streams: list[Stream], main: Stream, track: ReferenceTrack
 ) -> tuple[Stream | None, Headings | None]:
     """The first speed and turn rate that explain the track's shape."""
     for is_derived in (False, True):
@@ -123,19 +123,19 @@ def _wheels(
     return None, None
 
 
-def _start(track: Track) -> tuple[list[float], float]:
+def _start(track: ReferenceTrack) -> tuple[list[float], float]:
     first = complex(track.points[0])
     return [round(first.real, 1) + 0.0, round(first.imag, 1) + 0.0], _rounded(
         max(5 * track.sigma, 1.0) ** 2
     )
 
 
-def _driven(wheels: Stream, track: Track, known: Headings) -> Entry:
+def _driven(wheels: Stream, track: ReferenceTrack, known: Headings) -> SensorChoice:
     place, variance = _start(track)
     speed = _rounded(float(np.median(wheels.given("vx")[1])))
     dynamics = {"type": "unicycle", "noise_density": [0.05, 0.002, 0.05], "u": [speed, 0]}
     prior = {"mean": [*place, round(known.first, 1) + 0.0], "covariance": [variance, variance, 3]}
-    return Entry(
+    return SensorChoice(
         {"dynamics": dynamics | {"topic": wheels.topic}, "prior": prior},
         "A wheeled robot (x, y, yaw), driven by the speed and the turn rate on its topic.\n"
         "noise_density is that of the speed, the turn rate and the sideways slip: a guess.\n"
@@ -143,45 +143,47 @@ def _driven(wheels: Stream, track: Track, known: Headings) -> Entry:
     )
 
 
-def _coasting(track: Track) -> Entry:
+def _coasting(track: ReferenceTrack) -> SensorChoice:
     place, variance = _start(track)
     seconds = np.arange(track.times[0], track.times[-1], max(np.ptp(track.times) / 500, 2.0))
     steps = np.abs(np.diff(np.interp(seconds, track.times, track.points))) / np.diff(seconds)
     speed = max(float(np.percentile(steps, 90)) if len(steps) else 0.0, 1.0)
     dynamics = {"type": "constant_velocity", "dimensions": 2, "noise_density": _rounded(speed / 2)}
     prior = {"mean": [*place, 0, 0], "covariance": [variance] * 2 + [_rounded(speed**2)] * 2}
-    return Entry(
+    return SensorChoice(
         {"dynamics": dynamics, "prior": prior},
         "No other topic has a speed and a turn rate that explain the track, so the velocity\n"
         "is estimated (x, y, vx, vy). noise_density is that of the acceleration: a guess.",
     )
 
 
-def _position(stream: Stream, name: str, main: Stream) -> Entry:
+def _position(stream: Stream, name: str, main: Stream) -> SensorChoice:
     keys = {"name": name, "type": "direct", "states": ["x", "y"], "sigma": _position_sigma(stream)}
     keys["topic"] = stream.topic
     if stream is not main and _place_rank(stream)[0]:
-        return Entry(keys, "Left out: it looks like an estimate or a goal, not a sensor.", False)
+        return SensorChoice(
+            keys, "Left out: it looks like an estimate or a goal, not a sensor.", False
+        )
     if (stream.kind == FIX) != (main.kind == FIX) or (
         main.kind != FIX and stream.frame != main.frame
     ):
-        return Entry(keys, f"Left out: it may not be in the frame of {main.topic}.", False)
-    return Entry(keys, _about(stream, "x"))
+        return SensorChoice(keys, f"Left out: it may not be in the frame of {main.topic}.", False)
+    return SensorChoice(keys, _about(stream, "x"))
 
 
-def _compass(imu: Stream, name: str, known: Headings) -> Entry:
+def _compass(imu: Stream, name: str, known: Headings) -> SensorChoice:
     keys = {"name": name, "type": "direct", "states": ["yaw"], "sigma": _sigma(imu, "yaw", 0.1)}
     keys |= {"topic": imu.topic, "always_on": True}
     error = compass_error(imu, known)
     if error is None:
-        return Entry(keys, "Left out: the robot moves too little to check its yaw.", False)
+        return SensorChoice(keys, "Left out: the robot moves too little to check its yaw.", False)
     if error > _COMPASS_TOLERANCE:
         cause = f"its yaw is {math.degrees(error):.0f} degrees from the way that the robot drives"
-        return Entry(keys, f"Left out: {cause}.", False)
-    return Entry(keys, _about(imu, "yaw"))
+        return SensorChoice(keys, f"Left out: {cause}.", False)
+    return SensorChoice(keys, _about(imu, "yaw"))
 
 
-def _range(stream: Stream, name: str, track: Track) -> Entry:
+def _range(stream: Stream, name: str, track: ReferenceTrack) -> SensorChoice:
     sigma = _sigma(stream, "x", stream.scatter("x"))
     anchor = anchor_of(stream, track, sigma)
     point, misfit = anchor or (0j, 0.0)
@@ -189,8 +191,12 @@ def _range(stream: Stream, name: str, track: Track) -> Entry:
     keys["position"] = [round(point.real, 2), round(point.imag, 2)]
     keys |= {"sigma": max(sigma, _rounded(min(misfit, 3 * sigma))), "topic": stream.topic}
     if anchor is None:
-        return Entry(keys, "Left out: if it is the range to a fixed anchor, say where.", False)
-    return Entry(keys, f"{_about(stream, 'x')}\nThe position is fitted to the track: survey it.")
+        return SensorChoice(
+            keys, "Left out: if it is the range to a fixed anchor, say where.", False
+        )
+    return SensorChoice(
+        keys, f"{_about(stream, 'x')}\nThe position is fitted to the track: survey it."
+    )
 
 
 def _distances(ranges: list[Stream], names: dict[str, str]) -> Choice:
@@ -203,10 +209,12 @@ def _distances(ranges: list[Stream], names: dict[str, str]) -> Choice:
         targets.append({"name": f"to_{name}", "dynamics": dynamics, "prior": prior})
         keys: dict[str, Any] = {"name": name, "type": "direct", "target": f"to_{name}"}
         keys["states"] = ["x"]
-        sensors.append(Entry(keys | {"sigma": sigma, "topic": stream.topic}, _about(stream, "x")))
+        sensors.append(
+            SensorChoice(keys | {"sigma": sigma, "topic": stream.topic}, _about(stream, "x"))
+        )
     remark = (
         "The recording does not say where the anchors are, so each distance is tracked alone.\n"
         "To track a position, put `dynamics` with dimensions: 2 and a `prior` in place of\n"
         "`targets`, and give each sensor `type: range, position: [x, y]` for `target` and `states`."
     )
-    return Choice(Entry({"targets": targets}, remark), sensors, _period(ranges))
+    return Choice(SensorChoice({"targets": targets}, remark), sensors, _period(ranges))

@@ -23,7 +23,7 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _LATEST = 9e9  # s; nanoseconds since the epoch fit 64 bits until then
 
 
-class Row(NamedTuple):
+class Line(NamedTuple):
     line: int
     time: Decimal  # s; exact, as a float has too few digits for a time since the epoch
     cells: list[str]
@@ -92,7 +92,7 @@ class Table:
         except csv.Error as error:
             raise InputError(f"line {above + reader.line_num}: {error}") from None
 
-    def rows(self, most: int) -> Iterator[Row]:
+    def rows(self, most: int) -> Iterator[Line]:
         header, count = self.header, 0
         width = max(at for at, name in enumerate(header) if name) + 1
         for line, cells in self._lines():
@@ -106,7 +106,7 @@ class Table:
                     f"line {line}: {len(cells)} cells, but the header has {len(header)}{hint}"
                 )
             count += 1
-            yield Row(line, self._time(cells[self.time], line), cells)
+            yield Line(line, self._time(cells[self.time], line), cells)
         if not count:
             raise InputError(f"no rows below the header on line {self.line}")
         self._numbers.refuse_if_ambiguous()
@@ -123,7 +123,7 @@ class Table:
             )
         return Decimal(text if float(text) else 0) * self._seconds
 
-    def numbers(self, row: Row, columns: Sequence[int], infinite: bool = False) -> list[float]:
+    def numbers(self, row: Line, columns: Sequence[int], infinite: bool = False) -> list[float]:
         """NaN where a cell is empty. "inf" is a number only if ``infinite``."""
         return [
             float(cell)

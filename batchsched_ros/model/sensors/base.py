@@ -96,9 +96,9 @@ class SensorModel(Configurable, ABC):
         return identity(len(self.states)), np.zeros(len(self.states))
 
     @classmethod
-    def batch(cls, models: Sequence["SensorModel"]) -> "Batch":
+    def batch(cls, models: Sequence["SensorModel"]) -> "SensorBatch":
         """Several of this type with equal s and d, for a type that can evaluate them at once."""
-        return Batch(models)
+        return SensorBatch(models)
 
 
 class Bound(NamedTuple):
@@ -108,7 +108,7 @@ class Bound(NamedTuple):
     cause: str  # for the user, with {} for the value
 
 
-class Batch:
+class SensorBatch:
     """Sensors of one type, evaluated one by one. ``x`` is (K, g, s)."""
 
     def __init__(self, models: Sequence[SensorModel]) -> None:

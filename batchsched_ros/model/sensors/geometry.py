@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...numerics.linalg import Array, Mask, identity, transposed
-from .base import Batch
+from .base import SensorBatch
 
 if TYPE_CHECKING:
     from .placed import Placed
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 NEAREST = 1e-6  # m; closer than this, the direction to the target is not defined
 
 
-class PlacedBatch(Batch):
+class PlacedBatch(SensorBatch):
     def __init__(self, models: Sequence["Placed"]) -> None:
         self._type = first = models[0]
         self._levers = np.array([model.lever for model in models])

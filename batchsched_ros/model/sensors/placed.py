@@ -19,7 +19,7 @@ from .. import fields
 from ..keys import Keys
 from ..sizes import MAX_MEAN
 from ..target import Layout
-from .base import Batch, Scene, SensorModel, independent_noise, shortest
+from .base import Scene, SensorBatch, SensorModel, independent_noise, shortest
 from .geometry import PlacedBatch
 
 
@@ -154,7 +154,7 @@ class Placed(SensorModel):
         return values[:, 0], slopes[:, 0]
 
     @classmethod
-    def batch(cls, models: Sequence[SensorModel]) -> Batch:
+    def batch(cls, models: Sequence[SensorModel]) -> SensorBatch:
         return PlacedBatch([model for model in models if isinstance(model, Placed)])
 
 

@@ -10,7 +10,7 @@ from geometry_msgs.msg import Pose
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from ... import conversion as standard_messages
+from ... import conversion
 from ...estimation.belief import Belief
 from ...model import fields
 from ...model.dynamics.unicycle import Unicycle
@@ -20,14 +20,14 @@ from ...numerics.linalg import Array, squared
 from ...numerics.rotations import matrix_of, quaternion_of
 from ...runtime.estimates import Estimate, checked_estimate
 
-_FIELDS = standard_messages.FIELDS[:12]  # the pose, then the twist
+_FIELDS = conversion.FIELDS[:12]  # the pose, then the twist
 _YAW, _VX, _VY, _WZ = map(_FIELDS.index, ("yaw", "vx", "vy", "wz"))
 _UNKNOWN = 1e6  # the variance given to fields that are not states
 
 
 def field_states(problem: Problem, target: int) -> dict[int, int]:
     """The state that each field of the pose and the twist stands for."""
-    every = standard_messages.field_states(problem, target)
+    every = conversion.field_states(problem, target)
     return {field: state for field, state in every.items() if field < len(_FIELDS)}
 
 
@@ -94,7 +94,7 @@ def read_odometry(problem: Problem, message: Odometry, target: int | None = None
     mapping = field_states(problem, target)
     if not mapping:
         fields.refuse("", f"no state of the model is named like any of {', '.join(_FIELDS)}")
-    motion = standard_messages.motion_of(standard_messages.ODOMETRY, message)
+    motion = conversion.motion_of(conversion.ODOMETRY, message)
     values, covariance = motion.in_world(list(mapping))
     given = covariance.diagonal() > 0
     if not given.any():

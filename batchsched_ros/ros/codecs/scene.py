@@ -20,7 +20,7 @@ _ON, _OFF = (1.0, 0.75, 0.0, 1.0), (0.5, 0.5, 0.5, 0.6)
 _ESTIMATE, _TRUTH, _TEXT = (0.0, 0.6, 1.0, 0.5), (0.0, 0.8, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
 
-class Scene:
+class MarkerScene:
     """Sizes follow the extent of the fixed things, so that a room and a field both look right.
 
     Carried sensors are drawn at the estimate, which is the prior until one is taken.

@@ -20,7 +20,7 @@ from batchsched_ros.msg import (
 )
 
 from ...runtime.estimates import Estimate
-from ...runtime.running import Running
+from ...runtime.running import ActiveRun
 from ...runtime.scheduler import Manager
 from ...runtime.throttle import Throttle
 from ..codecs import messages
@@ -33,7 +33,7 @@ from ..node.qos import Message
 from ..node.shell import Warnings
 from .model import ModelInput
 
-Take = Callable[[Running, Message, int], None]
+Take = Callable[[ActiveRun, Message, int], None]
 
 _REPORT_LASTS = 3.0  # s; the tracker sends one at least every second
 _MOST_WARNINGS, _LONGEST_WARNING = 20, 500
@@ -114,16 +114,16 @@ class EstimateInputs:
             if running.version != version:
                 self._on_change()
 
-    def _on_estimate(self, running: Running, message: StateEstimate, now: int) -> None:
+    def _on_estimate(self, running: ActiveRun, message: StateEstimate, now: int) -> None:
         estimates = [read_estimate(running.model, message)]
         self._take(running, "state_estimate", message.header, estimates, now)
 
-    def _on_target_estimates(self, running: Running, message: TargetEstimates, now: int) -> None:
+    def _on_target_estimates(self, running: ActiveRun, message: TargetEstimates, now: int) -> None:
         estimates = read_target_estimates(running.model, message)
         self._take(running, "target_estimates", message.header, estimates, now)
 
     def _on_odometry(
-        self, topic: str, target: str, running: Running, message: Odometry, now: int
+        self, topic: str, target: str, running: ActiveRun, message: Odometry, now: int
     ) -> None:
         names = running.model.target_names
         if target and target not in names:
@@ -132,7 +132,7 @@ class EstimateInputs:
         self._take(running, topic, message.header, [estimate], now)
 
     def _take(
-        self, running: Running, topic: str, head: Header, estimates: list[Estimate], now: int
+        self, running: ActiveRun, topic: str, head: Header, estimates: list[Estimate], now: int
     ) -> None:
         frames = {head.frame_id, self._model.frame_id} - {""}
         if len(frames) > 1 and not all(block.bank.is_linear for block in running.model.blocks):
@@ -140,10 +140,10 @@ class EstimateInputs:
         ignored = running.take_estimates(topic, estimates, messages.from_time(head.stamp), now)
         self._manager.counts.ignored_estimates += ignored
 
-    def _on_health(self, running: Running, message: SensorHealth, now: int) -> None:
+    def _on_health(self, running: ActiveRun, message: SensorHealth, now: int) -> None:
         running.take_health(read_health(running.model, message), now)
 
-    def _on_report(self, running: Running, message: TrackerReport, now: int) -> None:
+    def _on_report(self, running: ActiveRun, message: TrackerReport, now: int) -> None:
         self._tracker_warnings, self._reported_at = message.warnings, time.monotonic()
         if message.warnings:  # they tell better than the scheduler can why no estimate comes
             running.monitor.note_estimate()
@@ -151,6 +151,6 @@ class EstimateInputs:
         if message.lost:
             running.take_lost(np.array(message.lost, dtype=bool), now)
 
-    def _on_conditions(self, running: Running, message: Conditions, now: int) -> None:
+    def _on_conditions(self, running: ActiveRun, message: Conditions, now: int) -> None:
         stamp = messages.from_time(message.header.stamp)
         running.take_conditions(*read_conditions(running.model, message), stamp, now)

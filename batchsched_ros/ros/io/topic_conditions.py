@@ -4,7 +4,7 @@ from rclpy.node import Node
 
 from ...conversion import Converted
 from ...numerics.linalg import Array
-from ...runtime.running import Running
+from ...runtime.running import ActiveRun
 from ...runtime.scheduler import Manager
 from ..node.shell import Warnings
 from .standard_topics import StandardTopics
@@ -17,7 +17,7 @@ class TopicConditions:
     def __init__(self, node: Node, manager: Manager, warnings: Warnings) -> None:
         self._node, self._manager = node, manager
         self._topics = StandardTopics(node, warnings, self._take)
-        self._followed: Running | None = None
+        self._followed: ActiveRun | None = None
         self._variances: dict[int, Array] = {}  # by channel
 
     def look(self) -> None:

@@ -74,8 +74,8 @@ class _Block:
         for k, on in enumerate(reading[:, term.sensors]):
             usual += squared(root) / len(steps)
             read = rows[k, on].reshape(-1, len(root))
-            root = kernel.corrected(np.zeros(len(root)), root, read, np.zeros(len(read)))[1]
-            root = kernel.predicted(root, A[k], noise[k])
+            root = kernel.update(np.zeros(len(root)), root, read, np.zeros(len(read)))[1]
+            root = kernel.predict(root, A[k], noise[k])
         sigma = np.sqrt(usual.diagonal())
         correlated = np.linalg.cholesky(_conditioned(usual / sigma / sigma[:, None]))
         basis, inverse = sigma[:, None] * correlated, np.linalg.inv(correlated) / sigma

@@ -1,4 +1,4 @@
-"""The paper's Algorithms 1 and 2, which are ``greedy`` and ``Chooser::fill`` in src/search/greedy.cpp."""
+"""The paper's Algorithms 1 and 2: ``greedy`` and ``GreedyStep::fill`` in src/search/greedy.cpp."""
 
 import numpy as np
 

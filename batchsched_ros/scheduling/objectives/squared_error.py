@@ -26,7 +26,7 @@ def squared_error(
 
 def carried_weight(root: Array, move: Transition, scale: Array, before: Array | None) -> Array:
     """The past weight of a block's next state, once the current one has the root ``root``."""
-    inverse = np.linalg.pinv(kernel.predicted(root, move.A, move.noise))
+    inverse = np.linalg.pinv(kernel.predict(root, move.A, move.noise))
     smoother_gain = root @ (inverse @ move.A @ root).T @ inverse
     own = np.eye(len(root)) * np.pad(scale, (0, len(root) - len(scale)))
     weight = own if before is None else triangle(np.concatenate((before, own)))
