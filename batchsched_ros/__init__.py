@@ -10,9 +10,8 @@ __path__ = extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from .files.model_file import load_problem
     from .files.recording_file import load_recording
-    from .model.arrays import problem_from_arrays
     from .model.errors import InputError
-    from .model.parse import build_problem
+    from .model.parse import build_problem, problem_from_arrays
     from .model.problem import Problem
     from .scheduling.bounds.limits import limits
     from .scheduling.planner import plan
@@ -42,7 +41,7 @@ _HOMES = {
     "load_problem": "files.model_file",
     "load_recording": "files.recording_file",
     "plan": "scheduling.planner",
-    "problem_from_arrays": "model.arrays",
+    "problem_from_arrays": "model.parse",
     "replay": "simulation.loop",
     "simulate": "simulation.loop",
 }

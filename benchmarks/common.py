@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from batchsched_ros.cli.tables import table
+from batchsched_ros.cli.output import table
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "test"))

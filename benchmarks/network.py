@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from batchsched_ros.msg import StateEstimate
-from batchsched_ros.ros import lossy_link
+from batchsched_ros.ros import launch_settings
 from common import ROOT, machine, show
 from support.files import FIELD
 from support.ros import Probe, stamp_of
@@ -108,7 +108,7 @@ def main():
                 "route add 224.0.0.0/4 dev link0",
             ):
                 run(f"ip -n {space} {step}")
-        for profile in ({}, lossy_link.variables(ROOT / "config", environment)):
+        for profile in ({}, launch_settings.variables(ROOT / "config", environment)):
             print("\nWith lossy_link" if profile else "\nWith Fast DDS's defaults", flush=True)
             inside = ["ip", "netns", "exec", spaces[0], sys.executable, __file__, *spaces]
             subprocess.run(inside, env=environment | profile, check=True)

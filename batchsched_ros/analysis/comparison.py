@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from .paired import Difference
+from .scoring import Difference
 from .trials import Row, Trials
 
 ENOUGH = 1.25  # an error is low enough if within this factor of that with all sensors

@@ -1,6 +1,10 @@
-"""A recording and its model, made linear about a path, as a function of the noise levels."""
+"""The likelihood of a recording, made linear about a path, as a function of the noise levels.
+
+The state is n of the user's, followed by b biases. Shapes: T steps and R scalar readings.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +12,51 @@ from ..model.block import Block
 from ..model.problem import Problem
 from ..model.sizes import MAX_NUMBERS
 from ..model.transition import Transition
-from ..numerics.linalg import Array, Mask, squared
+from ..numerics.kernel import compiled
+from ..numerics.linalg import Array, Indices, Mask, squared
 from ..simulation.recording import Recording
 from .levels import Levels, LevelSpace, noise_parts
-from .likelihood import Moves, ScalarReadings, innovation_loss
+
+
+class Moves(NamedTuple):
+    """Into each step. The state starts at exactly zero, so the first move is the prior."""
+
+    A: Array  # (T, n, n)
+    Q: Array  # (T, n, n), the covariance that the move adds
+    offset: Array  # (T, n)
+    decay: Array  # (T, b), the factor on each bias
+    bias_noise: Array  # (T, b), the variance that is added to it
+
+
+class ScalarReadings(NamedTuple):
+    """value = row · state + independent noise, in the order of the steps."""
+
+    counts: Indices  # (T,), how many each step has
+    rows: Array  # (R, n + b)
+    values: Array  # (R,)
+    variances: Array  # (R,)
+
+
+class Gradient(NamedTuple):
+    Q: Array
+    log_decay: Array
+    bias_noise: Array
+    values: Array
+    variances: Array
+
+
+def innovation_loss(
+    moves: Moves, readings: ScalarReadings, threshold: float
+) -> tuple[float, Gradient]:
+    """The negative log-likelihood of a robust filter's innovations, up to a constant.
+
+    An innovation is Gaussian up to ``threshold`` standard deviations. Beyond, its density falls
+    as a power, which is what the filter's outlier weights imply.
+    """
+    A, Q = (stack.reshape(-1, stack.shape[-1]) for stack in moves[:2])
+    counts = readings.counts.astype(np.int64)
+    loss, (by_Q, *rest) = compiled.likelihood(A, Q, *moves[2:], counts, *readings[1:], threshold)
+    return loss, Gradient(by_Q.reshape(moves.Q.shape), *rest)
 
 
 def linearise(

@@ -1,4 +1,4 @@
-"""What a run is judged by."""
+"""What a run is judged by, and how sure a difference between two runs is."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,105 @@ from ..model.problem import Problem
 from ..numerics.linalg import Array
 from ..simulation.recording import Recording
 from ..simulation.run import Run
-from .paired import rmse_terms
+
+CONFIDENCE = 0.95
+_BLOCK_COUNTS = (20, 10, 5)
+_SHORTEST_BLOCK = 10  # steps
+
+
+class Difference(NamedTuple):
+    mean: float
+    low: float | None = None  # None where there is too little data for an interval
+    high: float | None = None
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the interval leaves out zero."""
+        return self.low is not None and self.high is not None and not self.low <= 0 <= self.high
+
+
+def over_runs(ours: Array, theirs: Array) -> Difference:
+    """Of one figure from each of several independent runs."""
+    differences = _less(ours, theirs)
+    return _around(float(differences.mean()), _half_width(differences))
+
+
+def over_time(ours: Array, theirs: Array) -> Difference:
+    """Of the means of two series from one run."""
+    differences = _less(ours, theirs)
+    return _around(float(differences.mean()), _half_width(_block_means(differences)))
+
+
+def rmse_terms(squared_errors: Array) -> Array:
+    """A series whose mean is the RMSE, and varies to first order as that does: the delta method."""
+    rmse = np.sqrt(squared_errors.mean())
+    return (rmse + squared_errors / (rmse or 1.0)) / 2
+
+
+def _less(ours: Array, theirs: Array) -> Array:
+    """Rounding is no difference."""
+    return np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.0, ours - theirs)
+
+
+def _block_means(series: Array) -> Array:
+    """Errors at nearby steps are alike, so steps are not samples; long blocks nearly are.
+
+    Blocks are doubled until neighbours look unrelated, and then once more, because that test is
+    weak on so few values. None are given if the series is too short.
+    """
+    means, settled = series[:0], False
+    for count in _BLOCK_COUNTS:
+        if len(series) < count * _SHORTEST_BLOCK:
+            continue
+        means = np.array([block.mean() for block in np.array_split(series, count)])
+        if settled:
+            break
+        centred = means - means.mean()
+        settled = bool(centred[1:] @ centred[:-1] <= 0)
+    return means
+
+
+def _half_width(samples: Array) -> float | None:
+    """Of Student's interval on the mean."""
+    from scipy.special import stdtrit  # slow to import
+
+    count = len(samples)
+    if count < 2:
+        return None
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * samples.std(ddof=1) / np.sqrt(count))
+
+
+def _around(mean: float, half_width: float | None) -> Difference:
+    if half_width is None:
+        return Difference(mean)
+    return Difference(mean, mean - half_width, mean + half_width)
+
+
+_CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once
+
+
+def residual_rms(run: Run) -> dict[str, list[float]]:
+    """For each channel with readings after the first step, the RMS of each component's residual.
+
+    Every recorded reading counts, scheduled or not, against the estimate just before it.
+    """
+    problem, found = run.problem, {}
+    for block, means in zip(problem.blocks, run.means, strict=True):
+        biases = means[:-1, len(block.states) :]
+        before = np.hstack((run.predictions[1:, block.states], biases))
+        values = run.recording.values[1:, block.channels]
+        squares, counts = np.zeros(values.shape[1:]), np.zeros(values.shape[1])
+        chunks = min(len(values), 1 + values.size * block.size // _CHUNK)
+        for rows in np.array_split(np.arange(len(values)), chunks) if chunks else ():
+            predicted = block.bank.observe(rows + 1, before[rows]).values
+            present = ~np.isnan(values[rows]).any(axis=2, keepdims=True)
+            residuals = block.bank.wrapped(np.where(present, values[rows] - predicted, 0.0))
+            squares += (residuals**2).sum(axis=0)
+            counts += present.sum(axis=(0, 2))
+        for index, total, count in zip(block.channels.tolist(), squares, counts, strict=True):
+            if count:
+                found[index] = np.sqrt(total[: problem.channels[index].size] / count).tolist()
+    return {problem.channel_names[index]: found[index] for index in sorted(found)}
 
 
 class Score(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 import yaml
 
 from ..analysis.comparison import ENOUGH, Comparison
-from ..analysis.paired import CONFIDENCE, Difference
+from ..analysis.scoring import CONFIDENCE, Difference
 from ..analysis.trials import Row
 from ..numerics.linalg import Array
-from .tables import filled_columns
+from .output import filled_columns
 
 Table = list[Sequence[Any]]
 FIGURE_NAMES = {

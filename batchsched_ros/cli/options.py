@@ -8,7 +8,7 @@ from ..files.model_file import load_problem
 from ..files.recording_file import load_recording
 from ..model import fields
 from ..model.errors import located
-from ..model.goal import parse_max_sigma
+from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
 from ..scheduling.settings import METHODS, OBJECTIVES, parse_weights
 from ..simulation.recording import Recording

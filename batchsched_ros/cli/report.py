@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.comparison import Comparison
 from . import comparison_text as words
-from . import plots, tables
+from . import output, plots
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -86,7 +86,7 @@ def _tag(name: str, text: str) -> str:
 
 def _table(rows: Sequence[Sequence[Any]]) -> str:
     lines = (
-        "<tr>" + "".join(_tag("td" if i else "th", tables.cell(value)) for value in row) + "</tr>"
+        "<tr>" + "".join(_tag("td" if i else "th", output.cell(value)) for value in row) + "</tr>"
         for i, row in enumerate(rows)
     )
     return '<div class="scroll"><table>' + "\n".join(lines) + "</table></div>"

@@ -8,14 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.residuals import residual_rms
+from ..analysis.scoring import residual_rms
 from ..files.run_files import run_table, track_paths, tum_track
 from ..files.text import write_all
 from ..model.errors import InputError
 from ..model.problem import Problem
+from ..numerics.linalg import Array
+from ..scheduling.objectives import steps_held
 from ..simulation.run import Run
-from . import accuracy, output
-from .tables import cell, table
+from . import output
+from .output import cell, table
+
+
+def warnings(arguments: Namespace, problem: Problem, times: Array, sigmas: Array) -> list[str]:
+    """Given the filter's standard deviations ``sigmas`` (T, n)."""
+    if problem.max_sigma is None:
+        return []
+    found = []
+    if arguments.objective or arguments.weights:
+        found.append("max_sigma decides the schedule, so --objective and --weights do not")
+    over = np.flatnonzero(~steps_held(sigmas**2, problem.max_sigma))
+    if len(over) and over[-1] + 1 == len(over) < len(times):
+        found.append(f"max_sigma is not held until {times[len(over)]:.6g} s, from a wider prior")
+    elif len(over):
+        excess = sigmas / problem.max_sigma
+        step, state = np.unravel_index(excess.argmax(), excess.shape)
+        found.append(
+            f"max_sigma is not held at {len(over)} of {len(times)} steps: "
+            f"{problem.state_names[state]} reaches {sigmas[step, state]:.3g} at "
+            f"{times[step]:.6g} s, against {problem.max_sigma[state]:.3g}"
+        )
+    return found
+
+
+def text(held: float) -> str:
+    return f"max_sigma is held at {100 * held:.4g}% of the steps"
+
 
 Files = dict[str, Callable[[Run], bytes]]  # by path
 _KEYS = ("steps", "activations", "rmse", "smoothed_rmse", "predicted_rmse", "nees", "energy")
@@ -53,7 +81,7 @@ def finish(arguments: Namespace, run: Run, files: Files) -> None:
     data["residual_rms"] = residual_rms(run)
     if run.held is not None:
         data["held"] = run.held
-    unheld = accuracy.warnings(arguments, run.problem, run.times, run.sigmas)
+    unheld = warnings(arguments, run.problem, run.times, run.sigmas)
     data["warnings"] = [*run.warnings, *unheld]
     write_all({path: contents(run) for path, contents in files.items()})
     output.show(arguments, data, _text(data, run), run.recording)
@@ -68,7 +96,7 @@ def _text(data: dict[str, Any], run: Run) -> str:
         *(_errors(data) if data["rmse"] else _without_truth(data)),
     ]
     if "held" in data:
-        parts.append(accuracy.text(data["held"]))
+        parts.append(text(data["held"]))
     return "\n\n".join(parts)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.dynamics.constant_velocity import ConstantVelocity
+from ..model.dynamics.linear import ConstantVelocity
 from ..model.problem import Problem
 from ..model.target import Target
 from .motion import ACCELERATION, FIELDS, ORIENTATION, VELOCITY

@@ -10,9 +10,8 @@ from ..model.channels import Channel
 from ..model.problem import Problem
 from ..numerics.linalg import Mask
 from .mirror import mirrors
-from .requests import Requests, Settled
 from .screening import Screening
-from .sensor_health import FAILING
+from .sensor_health import FAILING, Requests, Settled
 from .track import Track
 
 NOTHING_MEASURED = "nothing has been measured, so the estimate is only the prior's prediction"

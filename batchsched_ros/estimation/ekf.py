@@ -11,8 +11,15 @@ from ..model.transition import bounded
 from ..numerics.linalg import Array
 from . import kernel
 from .belief import Belief
-from .curvature import Curvature, curvature
-from .innovation import Innovations, Reading, compare, far_off, outlier_weights
+from .innovation import (
+    Curvature,
+    Innovations,
+    Reading,
+    compare,
+    curvature,
+    far_off,
+    outlier_weights,
+)
 from .inputs import InputHistory
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
 from .track_loss import SURPRISE, Frame, TrackLossDetector, TrackLossState

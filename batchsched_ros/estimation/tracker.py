@@ -8,14 +8,12 @@ from ..model.errors import InputError
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
-from .belief import Belief, priors
+from .belief import Belief, inherited, priors
 from .diagnosis import Diagnosis
-from .handover import inherited
 from .innovation import Reading, Readings
 from .inputs import InputHistory
-from .requests import Requests
 from .screening import Screening
-from .sensor_health import NO_EVIDENCE, Health, variance_ratio
+from .sensor_health import NO_EVIDENCE, Health, Requests, variance_ratio
 from .track import HISTORY, Track
 
 _INPUTS_PER_FRAME = 64  # after so many inputs with no reading, the prediction is kept as a frame

@@ -12,7 +12,7 @@ from .angles import wrapped
 from .bank import SensorBank, Wiring
 from .channels import Channel
 from .dynamics import Dynamics
-from .dynamics.drift import Drift
+from .dynamics.linear import Drift
 from .horizon import Horizon
 from .motion import BlockMotion
 from .target import Target

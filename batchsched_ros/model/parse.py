@@ -1,18 +1,20 @@
 """From the plain data of a model to a Problem. Files, messages and arrays all come through here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from . import fields
 from .constraints import parse_constraints
 from .errors import shown
-from .goal import OBJECTIVES, parse_max_sigma, parse_weights
 from .horizon import parse_horizon
 from .problem import Problem, Robustness
 from .sensors.parse import parse_sensors
-from .sizes import MAX_TIME, MIN_GAP
-from .target import TARGET_KEYS, parse_targets
+from .sizes import MAX_SENSORS, MAX_TIME, MIN_GAP
+from .target import TARGET_KEYS, parse_max_sigma, parse_targets, parse_weights
 
+OBJECTIVES = ("log_det", "mse", "filter_mse")
 FORMAT = 1
 _REQUIRED = ("sensors", "horizon", "budget")
 _OPTIONAL = (
@@ -75,4 +77,38 @@ def _robustness(value: Any) -> Robustness | None:
     return Robustness(
         fields.number(given.get("threshold", Robustness.threshold), "robust.threshold", 0.5, 100),
         fields.number(given.get("memory", Robustness.memory), "robust.memory", MIN_GAP, MAX_TIME),
+    )
+
+
+def problem_from_arrays(
+    *,
+    A: ArrayLike,
+    Q: ArrayLike,
+    C: Sequence[ArrayLike],
+    R: Sequence[ArrayLike],
+    prior_covariance: ArrayLike,
+    budget: int | Sequence[int],
+    steps: int | None = None,
+    times: ArrayLike | None = None,
+    continuous: bool = False,
+) -> Problem:
+    """A linear system with one entry of ``C`` and ``R`` per sensor, named s0, s1, ...
+
+    Give ``times``, or ``steps`` for times 0, 1, ... Matrices take the forms of a model file, so
+    a stack varies with time. ``build_problem`` takes everything else that a model can hold.
+    """
+    matrices, noises = fields.items(C, "C", MAX_SENSORS), fields.items(R, "R", MAX_SENSORS)
+    if len(matrices) != len(noises):
+        fields.refuse("R", f"{len(noises)} entries, but C has {len(matrices)}")
+    return build_problem(
+        {
+            "dynamics": {"type": "continuous" if continuous else "discrete", "A": A, "Q": Q},
+            "prior": {"covariance": prior_covariance},
+            "sensors": [
+                {"name": f"s{index}", "type": "linear", "C": matrix, "R": noise}
+                for index, (matrix, noise) in enumerate(zip(matrices, noises, strict=True))
+            ],
+            "horizon": {"steps": steps, "times": times, "period": 1.0 if times is None else None},
+            "budget": budget,
+        }
     )

@@ -15,11 +15,10 @@ from .angles import wrapped
 from .block import Block, Member
 from .channels import Channel, channels_of, coupled_blocks, refuse_large_blocks
 from .constraints import ConstraintArrays, Constraints, parse_budget, refuse_contradictions
-from .goal import parse_weights
 from .horizon import Horizon
 from .sensors import Placed, Sensor
 from .sizes import MAX_STEPS, MAX_TIME, MIN_GAP
-from .target import Target, state_owners
+from .target import Target, parse_weights, state_owners
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import Bool
 
 from ..model import fields
+from ..ros.drivers.sensor_topics import topic_tokens
 from ..ros.io.any_type import matching_profile, message_type
 from ..ros.node import qos
 from ..ros.node.parameters import Parameter, Parameters
 from ..ros.node.shell import PlainNode, Warnings, wall_timer
-from ..runtime.topics import topic_tokens
 
 _DECLARED = (
     Parameter("sensor", "", "The sensor whose enable topic opens the gate.", fixed=True),

@@ -11,7 +11,7 @@ from ..model import fields
 from ..model.errors import located
 from ..ros.codecs import messages
 from ..ros.codecs.model import from_text
-from ..ros.io.model_output import ModelOutput
+from ..ros.io.model import ModelOutput
 from ..ros.node.parameters import FRAME_ID, START_DELAY, Parameter, Parameters, Values
 from ..ros.node.shell import PlainNode, now_of, wall_timer
 from ..runtime.clock import JumpWatch, ModelClock, nanoseconds

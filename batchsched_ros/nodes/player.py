@@ -11,10 +11,10 @@ from ..files.model_file import load_problem
 from ..files.recording_file import load_recording
 from ..model import fields
 from ..ros.codecs import messages
-from ..ros.codecs.conditions import named_values
+from ..ros.codecs.measurements import named_values
 from ..ros.codecs.model import to_text
 from ..ros.demo.sensing import Sensing
-from ..ros.io.model_output import ModelOutput
+from ..ros.io.model import ModelOutput
 from ..ros.node import qos
 from ..ros.node.parameters import FRAME_ID, START_DELAY, Parameter, Parameters
 from ..ros.node.shell import PlainNode, now_of, wall_timer

@@ -26,10 +26,9 @@ from ..ros.io.scheduler_parameters import (
     options_of,
 )
 from ..ros.node import qos
-from ..ros.node.cycle import Cycle
 from ..ros.node.lifecycle import ManagedNode
 from ..ros.node.parameters import Parameters, Values, given_names
-from ..ros.node.shell import Warnings, now_of, status_message, wall_timer
+from ..ros.node.shell import Cycle, Warnings, now_of, status_message, wall_timer
 from ..runtime.diagnostics import Level, Reporter
 from ..runtime.energy_journal import Journal
 from ..runtime.planner_thread import BackgroundPlanner, Planned

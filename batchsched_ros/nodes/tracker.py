@@ -14,9 +14,8 @@ from batchsched_ros.msg import Conditions, SensorActivation, SensorMeasurements
 from ..conversion import Converted
 from ..model.problem import Problem
 from ..ros.codecs import messages
-from ..ros.codecs.conditions import read_conditions
-from ..ros.codecs.measurements import read_activation, read_measurements
-from ..ros.io.copies import Copies
+from ..ros.codecs.measurements import read_activation, read_conditions, read_measurements
+from ..ros.io.model import Copies
 from ..ros.io.standard_topics import StandardTopics
 from ..ros.io.tracker_outputs import EstimateOutput, OdometryOutput
 from ..ros.node import qos
@@ -25,7 +24,7 @@ from ..ros.node.parameters import Parameter, Parameters
 from ..ros.node.shell import status_message, wall_timer
 from ..runtime.clock import ModelClock
 from ..runtime.diagnostics import Level, Status
-from ..runtime.throttle import Throttle
+from ..runtime.estimates import Throttle
 from ..runtime.tracker import LiveTracking
 
 _DECLARED = (

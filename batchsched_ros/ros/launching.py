@@ -17,8 +17,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..model.errors import InputError
-from . import lossy_link
-from .parameter_file import gate_names
+from . import launch_settings
+from .launch_settings import gate_names
 
 Given = str | bool | list[str] | None  # a parameter's value; None and empty ones are not given
 
@@ -42,7 +42,7 @@ class Launch:
         self._environment: dict[str, str] = {}
         if self.flag("lossy_link"):
             config = Path(shared_file("config"))
-            self._environment = lossy_link.variables(config, context.environment)
+            self._environment = launch_settings.variables(config, context.environment)
         self._params_file = self.path("params_file")
         self._gates = gate_names(self._params_file) if self._params_file else []
 

@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..scheduling.deadline import Deadline
 from ..scheduling.planner import solve
 from ..scheduling.result import Solution
-from ..scheduling.settings import Settings
-from ..scheduling.situation import Situation
+from ..scheduling.settings import Deadline, Settings
+from ..scheduling.window import Situation
 
 _LEAST_PATIENCE = 0.02  # s
 _LINGER = 0.02  # s that a due report waits for a timely plan, after which there is room for it

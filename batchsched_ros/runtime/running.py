@@ -1,24 +1,113 @@
-"""One model on one clock, and what has been heard since it came."""
+"""One model on one clock, with the parameters that change it and what has been heard since."""
 
+from bisect import insort
+from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 import numpy as np
 
 from ..estimation.sensor_health import Health
-from ..model.errors import InputError
+from ..model.errors import InputError, located
+from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
+from ..model.sizes import TIME_TOLERANCE
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
 from ..scheduling.receding_horizon import Activation, RecedingHorizon
-from ..scheduling.situation import Conditions
+from ..scheduling.settings import Settings, Weights
+from ..scheduling.window import Conditions
 from .availability import Availability
 from .clock import ModelClock
-from .conditions import LatestConditions
-from .energy_journal import Entry
+from .energy_journal import Entry, last_times_on, mean_period, most_spent_before, spent_before
 from .estimates import Estimate
 from .monitor import Monitor
-from .options import Options
-from .spending import last_times_on, mean_period, most_spent_before, spent_before
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a key as the model has it."""
+
+    settings: Settings = field(default_factory=Settings)
+    lead_time: float = 0.05
+    steps: int | None = None
+    period: float | None = None
+    budget: Sequence[int] | None = None
+    max_sigma: Mapping[str, float] | None = None
+    weights: Weights = None  # apart from `settings`, as the model's objective may not use them
+
+    def applied_to(self, model: Problem) -> tuple[Problem, Settings]:
+        """Raises InputError if they do not suit it."""
+        with located("with the node's parameters"):
+            problem = model.overridden(steps=self.steps, period=self.period, budget=self.budget)
+            if self.max_sigma:
+                problem = replace(problem, max_sigma=parse_max_sigma(self.max_sigma, model.targets))
+            settings = self.settings.for_problem(problem)
+            if settings.objective != "log_det":
+                settings = replace(settings, weights=self.weights).for_problem(problem)
+            return problem, settings
+
+
+_MOST_WAITING = 1000
+
+
+class LatestConditions:
+    """The tracker reports what it has heard from the robot. Other programs announce what holds from
+    a time on, and their variances go before the tracker's. Times are the model's."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._shape = len(problem.channels), problem.reading_size
+        self._default_input = problem.default_input
+        self._input: Array | None = None
+        self._reported: Mapping[int, Array] = {}  # by channel
+        self._announced: dict[int, Array] = {}
+        self._variances: Array | None = None  # the two together
+        self._waiting: deque[tuple[float, Array | None, Mapping[int, Array]]] = deque()
+
+    def report(self, input: Array | None, variances: Mapping[int, Array]) -> bool:
+        """``variances`` replace all those reported before. Returns whether anything changed."""
+        before = self._input, self._variances
+        self._take_input(input)
+        if variances or self._reported:
+            self._reported = variances
+            self._merge()
+        return not (_same(before[0], self._input) and _same(before[1], self._variances))
+
+    def announce(self, time: float, input: Array | None, variances: Mapping[int, Array]) -> None:
+        if len(self._waiting) == _MOST_WAITING:
+            raise InputError(f"{_MOST_WAITING} messages are stamped ahead; check use_sim_time")
+        insort(self._waiting, (time, input, variances), key=itemgetter(0))
+
+    def at(self, time: float) -> tuple[Array | None, Array | None]:
+        """The input (p,) and the variances (c, d) for the step at ``time``, which must not fall.
+        None, and NaN among the variances, stand for the model's."""
+        while self._waiting and self._waiting[0][0] <= time + TIME_TOLERANCE:
+            _, input, variances = self._waiting.popleft()
+            self._take_input(input)
+            if variances:
+                self._announced |= variances
+                self._merge()
+        return self._input, self._variances
+
+    def _take_input(self, input: Array | None) -> None:
+        if input is not None and not np.isnan(input).all():
+            before = self._default_input if self._input is None else self._input
+            self._input = np.where(np.isnan(input), before, input)
+
+    def _merge(self) -> None:
+        merged = np.full(self._shape, np.nan)
+        for variances in (self._reported, self._announced):
+            for channel, values in variances.items():
+                np.copyto(merged[channel, : len(values)], values, where=values > 0)
+        self._variances = None if np.isnan(merged).all() else merged
+
+
+def _same(one: Array | None, other: Array | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return np.array_equal(one, other, equal_nan=True)
+
 
 _GAP_PER_STEP = 3_000_000  # ns; about ten times what it takes to carry an estimate one step
 _OTHER_CLOCK = 10.0  # s before the start, or after now: such a stamp is from another clock

@@ -9,11 +9,9 @@ from ..scheduling.forecast import HISTORY
 from ..scheduling.receding_horizon import Activation
 from .availability import Availability
 from .clock import JumpWatch, ModelClock, nanoseconds
-from .energy_journal import Journal
-from .options import Options
+from .energy_journal import Journal, entries_of_use, entry_for, mean_period
 from .planner_thread import Job, Planned
-from .running import ActiveRun
-from .spending import entries_of_use, entry_for, mean_period
+from .running import ActiveRun, Options
 
 _LEAST_GRACE = 0.02  # s that an activation may be late by, however short the lead time
 _HOLD_UP = 0.004  # s, a time slice, for which another process may keep the planner waiting

@@ -14,7 +14,7 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array
-from .stamps import StampWatch
+from .clock import StampWatch
 
 _CLOCK_SKEW = 1.0  # s that a stamp may be ahead of the clock, and still be used
 _LATE_START = 3.0  # s after the model's start from which that is worth a warning, and for how long

@@ -14,7 +14,7 @@ from ..estimation.diagnosis import silence_of, track_of
 from ..estimation.sensor_health import FAILING, LEAST_TRUST
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Indices, Mask
-from .situation import Conditions
+from .window import Conditions
 
 _LONGEST_REST = 24  # steps with a reading
 _IDLE_STEP = 0.2  # what a step without one counts for

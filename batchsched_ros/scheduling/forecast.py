@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.belief import Belief, priors
-from ..estimation.handover import inherited
+from ..estimation.belief import Belief, inherited, priors
 from ..estimation.sensor_health import Health
 from ..model.block import Block
 from ..model.problem import Problem
@@ -17,8 +16,7 @@ from ..model.sizes import MIN_GAP
 from ..model.transition import Transition
 from ..numerics.linalg import Array, Indices, Mask
 from .backoff import Reacquisition
-from .linearise import having_read
-from .situation import Conditions
+from .window import Conditions, having_read
 
 HISTORY = 256  # committed steps that a late estimate can be carried through
 

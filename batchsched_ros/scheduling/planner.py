@@ -5,21 +5,15 @@ import time
 from ..model.problem import Problem
 from ..numerics.linalg import Mask
 from .constraints import Found, Schedule
-from .deadline import Deadline
-from .methods import baselines
 from .methods.exact import exact
-from .methods.greedy import greedy
+from .methods.greedy import at_random, everything, greedy, round_robin
 from .methods.lookahead import lookahead
 from .methods.rollout import followed, rollout
 from .methods.timetable import Timetable, timetable
-from .objectives import objective_of
-from .objectives.accuracy import steps_held
-from .objectives.log_det import log_det
-from .objectives.squared_error import variances_of
+from .objectives import log_det, objective_of, steps_held, variances_of
 from .result import Plan, Solution
-from .settings import SEARCHES, Settings, Weights
-from .situation import Situation
-from .window import Window
+from .settings import SEARCHES, Deadline, Settings, Weights
+from .window import Situation, Window
 
 
 def plan(
@@ -73,11 +67,11 @@ def _step_by_step(window: Window, settings: Settings) -> Solution:
         return _solution(window, settings, greedy(window, objective_of(window, settings)))
     turn = 0
     if settings.method == "round_robin":
-        schedule, turn = baselines.round_robin(window, log_det(window), settings.seed)
+        schedule, turn = round_robin(window, log_det(window), settings.seed)
     elif settings.method == "random":
-        schedule = baselines.at_random(window, settings.seed)
+        schedule = at_random(window, settings.seed)
     else:
-        schedule = baselines.everything(window)
+        schedule = everything(window)
     return Solution(window, settings, Schedule.of(schedule), turn=turn)
 
 

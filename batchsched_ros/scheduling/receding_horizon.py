@@ -10,12 +10,11 @@ from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
 from .constraints import Schedule, Usage, used
 from .forecast import Forecast
-from .objectives.squared_error import carried_weight
+from .objectives import carried_weight
 from .planner import solve
 from .result import Solution
 from .settings import SEARCHES, Settings
-from .situation import Conditions, Situation
-from .window import Window
+from .window import Conditions, Situation, Window
 
 
 class Activation(NamedTuple):

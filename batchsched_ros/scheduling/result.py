@@ -12,10 +12,7 @@ from ..numerics.linalg import Array, Mask, log_det_of
 from .bounds.certificate import gain_bound, least_cost
 from .constraints import Schedule
 from .methods.timetable import Timetable
-from .objectives.accuracy import steps_held
-from .objectives.log_det import log_det
-from .objectives.squared_error import squared_error, variances_of
-from .objectives.system import cost_of
+from .objectives import cost_of, log_det, squared_error, steps_held, variances_of
 from .settings import Settings
 from .window import Window
 

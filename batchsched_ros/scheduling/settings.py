@@ -1,13 +1,15 @@
-"""How to plan."""
+"""How to plan, and for how long."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..model import fields
-from ..model.goal import OBJECTIVES as OBJECTIVES
+from ..model.parse import OBJECTIVES as OBJECTIVES
 from ..model.problem import Problem
+from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
 
 METHODS = ("greedy", "lookahead", "timetable", "exact", "round_robin", "random", "all")
@@ -75,3 +77,12 @@ def parse_weights(texts: Sequence[str] | None) -> Weights:
         named = fields.pairs(texts, "weights", "STATE=WEIGHT")
         return {name: fields.number(weight, f"weights.{name}") for name, weight in named.items()}
     return [fields.number(text, "weights") for text in texts]
+
+
+class Deadline(compiled.Deadline):  # type: ignore[name-defined]
+    """``passed()`` after ``seconds``, never if those are None, or once any thread calls
+    ``cancel()``."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        super().__init__(math.inf if seconds is None else seconds)
+        self.limited = seconds is not None

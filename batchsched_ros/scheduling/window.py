@@ -1,8 +1,116 @@
-"""The steps that one plan covers."""
+"""The steps that one plan covers: all that it depends on, and its linear systems."""
 
-from .constraints import rules_of
-from .linearise import Linearised, linearise
-from .situation import Situation
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..estimation.belief import Belief, priors
+from ..model.block import Block
+from ..model.horizon import in_outage
+from ..model.problem import Problem
+from ..numerics.linalg import Array, Indices, Mask
+from .constraints import Usage, rules_of
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is known beyond the model. It is taken to last over the horizon."""
+
+    available: Mask | None = None  # (m,)
+    outages: tuple[tuple[int, float, float], ...] = ()  # sensor, start, end
+    trust: Array | None = None  # (m,), the share of its modelled information a reading brings
+    input: Array | None = None  # (p,)
+    variances: Array | None = None  # (c, d), of the readings; NaN is the model's
+    searched: Mask | None = None  # (c,), channels that count as in view wherever the target is
+    silent: Mask | None = None  # (c,), channels from which nothing is expected
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    problem: Problem
+    step: int
+    beliefs: tuple[Belief, ...]  # one per block, predicted for `step`
+    usage: Usage
+    conditions: Conditions = field(default_factory=Conditions)
+    # For mse, per block: the committed states add |weight x|² for an error x of the state.
+    past_weights: tuple[Array, ...] | None = None
+
+    @staticmethod
+    def initial(problem: Problem) -> "Situation":
+        return Situation(problem, 0, priors(problem), Usage.none(len(problem.sensors)))
+
+
+class LinearBlock(NamedTuple):
+    """One block over K steps. A stack with one entry stands for all steps."""
+
+    states: Indices  # in the problem, of the block's first states; its biases follow them
+    root: Array  # (N, N), of the covariance before the first step's readings
+    A: Array  # (1 or K - 1, N, N)
+    noise: Array  # (1 or K - 1, N, N), roots
+    rows: Array  # (1 or K, c, d, N), whitened; zero where a channel gives nothing
+    sensors: Indices  # (c,), the one that each channel belongs to
+
+
+class Linearised(NamedTuple):
+    steps: Indices  # (K,)
+    times: Array  # (K,)
+    blocks: tuple[LinearBlock, ...]
+    available: Mask  # (K, m): in no outage, and with some target in view
+
+
+def linearise(situation: Situation, steps: int | None = None) -> Linearised:
+    """Over ``steps`` steps, by default a horizon."""
+    problem, conditions = situation.problem, situation.conditions
+    numbers = problem.horizon.window(situation.step, steps)
+    times = problem.horizon.times_of(numbers)
+    in_view = np.empty((len(numbers), len(problem.channels)), dtype=bool)
+    blocks = []
+    for block, belief in zip(problem.blocks, situation.beliefs, strict=True):
+        means, A, noise = block.path(numbers, belief.mean, conditions.input)
+        rows, in_view[:, block.channels] = _rows(block, numbers, means, belief.root, conditions)
+        blocks.append(LinearBlock(block.states, belief.root, A, noise, rows, block.sensors))
+    count = len(problem.sensors)
+    available = in_view
+    if count < len(problem.channels):
+        firsts = np.searchsorted(problem.channel_sensors, np.arange(count))
+        available = np.logical_or.reduceat(in_view, firsts, axis=1)
+    if problem.outages or conditions.outages:
+        available &= ~in_outage([*problem.outages, *conditions.outages], times, count)
+    if conditions.available is not None:
+        available &= conditions.available
+    return Linearised(numbers, times, tuple(blocks), available)
+
+
+def having_read(
+    block: Block, step: int, belief: Belief, reading: Mask, conditions: Conditions
+) -> Belief:
+    """``belief`` if the sensors in ``reading`` read just what it expects."""
+    on = reading[block.sensors]
+    if not on.any():
+        return belief
+    rows = _rows(block, np.array([step]), belief.mean[None], belief.root, conditions)[0][0, on]
+    rows = rows.reshape(-1, block.size)
+    return belief.update(rows, np.zeros(len(rows)))
+
+
+def _rows(
+    block: Block, steps: Indices, means: Array, root: Array, conditions: Conditions
+) -> tuple[Array, Mask]:
+    """The rows to expect at ``means``, and (K, c) which channels are in view."""
+    bank, channels = block.bank, block.channels
+    variances = None if conditions.variances is None else conditions.variances[channels]
+    if bank.is_linear and not bank.varies:
+        steps, means = steps[:1], means[:1]
+    _, rows, in_view = bank.observe(steps, means, variances)
+    if conditions.searched is not None:
+        in_view = in_view | conditions.searched[channels]
+    elif not in_view.any():  # the mean is out of all view, but the belief need not be
+        in_view = in_view | (bank.view_margins(means[:1], root) > -1)
+    shares = in_view if conditions.silent is None else in_view & ~conditions.silent[channels]
+    if conditions.trust is not None:
+        return rows * (shares * np.sqrt(conditions.trust[block.sensors]))[..., None, None], in_view
+    return rows if shares.all() else rows * shares[..., None, None], in_view
 
 
 class Window:

@@ -9,7 +9,7 @@ from ..estimation.innovation import Readings
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
-from ..scheduling.situation import Conditions
+from ..scheduling.window import Conditions
 from .recording import Recording
 
 

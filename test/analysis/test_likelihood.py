@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from batchsched_ros.analysis.likelihood import Moves, ScalarReadings, innovation_loss
+from batchsched_ros.analysis.linearised import Moves, ScalarReadings, innovation_loss
 
 NO_OUTLIERS = 1e6  # as a threshold
 

@@ -16,13 +16,13 @@ from batchsched_ros.msg import (
     TargetEstimates,
 )
 from batchsched_ros.ros.codecs import messages
-from batchsched_ros.ros.codecs.conditions import read_conditions
 from batchsched_ros.ros.codecs.estimates import (
     estimate_message,
     read_estimate,
     read_target_estimates,
     targets_message,
 )
+from batchsched_ros.ros.codecs.measurements import read_conditions
 from support.files import ROOT
 
 HEADER = messages.header(0)

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 from batchsched_ros import InputError
-from batchsched_ros.ros import lossy_link
+from batchsched_ros.ros import launch_settings
 
 CONFIG = Path(__file__).parents[2] / "config"
 
 
 def output_with(probe, monkeypatch, config):
-    for variable, file in lossy_link.variables(config, {}).items():
+    for variable, file in launch_settings.variables(config, {}).items():
         monkeypatch.setenv(variable, file)
     scheduler = probe.start("scheduler")
     probe.wait_for_status("waiting for a model")
@@ -34,7 +34,7 @@ def test_the_profile_is_read(probe, monkeypatch, tmp_path):
 
 
 def test_a_users_own_profile_is_not_replaced():
-    ours = lossy_link.variables(CONFIG, {})
-    assert lossy_link.variables(CONFIG, ours) == ours
+    ours = launch_settings.variables(CONFIG, {})
+    assert launch_settings.variables(CONFIG, ours) == ours
     with pytest.raises(InputError, match=r"would replace wifi\.xml"):
-        lossy_link.variables(CONFIG, dict.fromkeys(ours, "wifi.xml"))
+        launch_settings.variables(CONFIG, dict.fromkeys(ours, "wifi.xml"))

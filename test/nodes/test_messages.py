@@ -19,7 +19,7 @@ from batchsched_ros.ros.codecs import messages
 from batchsched_ros.ros.codecs.estimates import estimate_message, read_estimate
 from batchsched_ros.ros.codecs.model import exact_message, from_message, to_message
 from batchsched_ros.ros.codecs.odometry import TargetOdometry, read_odometry
-from batchsched_ros.runtime.topics import topic_tokens
+from batchsched_ros.ros.drivers.sensor_topics import topic_tokens
 from support import problems
 from support.files import MODELS, ROOT
 

@@ -6,8 +6,7 @@ from batchsched_ros import InputError, build_problem
 from batchsched_ros.msg import ModelDescription, SystemModel
 from batchsched_ros.ros.codecs import messages
 from batchsched_ros.ros.codecs.model import MAX_TEXT, from_text, to_message, to_text
-from batchsched_ros.ros.io.copies import Copies
-from batchsched_ros.ros.io.model import ModelInput
+from batchsched_ros.ros.io.model import Copies, ModelInput
 from batchsched_ros.ros.node import qos
 from support import problems
 from support.files import write_model

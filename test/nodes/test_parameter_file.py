@@ -3,7 +3,7 @@
 import pytest
 
 from batchsched_ros import InputError
-from batchsched_ros.ros.parameter_file import gate_names
+from batchsched_ros.ros.launch_settings import gate_names
 
 GATE = "{ros__parameters: {sensor: a, input_topic: in, output_topic: out}}"
 

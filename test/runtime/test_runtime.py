@@ -10,16 +10,15 @@ import yaml
 from batchsched_ros import InputError, build_problem, load_problem, plan, simulate
 from batchsched_ros.runtime.availability import Availability
 from batchsched_ros.runtime.clock import nanoseconds as ns
-from batchsched_ros.runtime.estimates import Estimate
-from batchsched_ros.runtime.growth import GrowthWatch
-from batchsched_ros.runtime.options import Options
+from batchsched_ros.runtime.estimates import Estimate, Throttle
+from batchsched_ros.runtime.monitor import GrowthWatch
 from batchsched_ros.runtime.planner_thread import BackgroundPlanner, Planned
+from batchsched_ros.runtime.running import Options
 from batchsched_ros.runtime.scheduler import Manager
-from batchsched_ros.runtime.throttle import Throttle
 from batchsched_ros.scheduling.planner import solve
 from batchsched_ros.scheduling.receding_horizon import RecedingHorizon
 from batchsched_ros.scheduling.settings import Settings
-from batchsched_ros.scheduling.situation import Conditions
+from batchsched_ros.scheduling.window import Conditions
 from support import problems
 from support.files import ROOT
 from support.scheduler import started, tick

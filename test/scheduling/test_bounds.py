@@ -6,9 +6,8 @@ import pytest
 from batchsched_ros import build_problem, plan
 from batchsched_ros.scheduling.bounds.polytope import Polytope
 from batchsched_ros.scheduling.bounds.variance import variance_bound
-from batchsched_ros.scheduling.objectives.log_det import whole_terms
-from batchsched_ros.scheduling.situation import Situation
-from batchsched_ros.scheduling.window import Window
+from batchsched_ros.scheduling.objectives import whole_terms
+from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
 from support.oracles import Dense
 

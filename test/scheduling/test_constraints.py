@@ -6,7 +6,7 @@ import pytest
 from batchsched_ros import InputError, build_problem, plan, simulate
 from batchsched_ros.scheduling.receding_horizon import RecedingHorizon
 from batchsched_ros.scheduling.settings import Settings
-from batchsched_ros.scheduling.situation import Conditions
+from batchsched_ros.scheduling.window import Conditions
 from support import problems
 from support.oracles import Dense, readings, violations
 

@@ -12,12 +12,10 @@ import pytest
 
 from batchsched_ros import build_problem
 from batchsched_ros.numerics.kernel import compiled
-from batchsched_ros.scheduling.deadline import Deadline
-from batchsched_ros.scheduling.objectives.system import system_of, term_of
+from batchsched_ros.scheduling.objectives import system_of, term_of
 from batchsched_ros.scheduling.planner import solve
-from batchsched_ros.scheduling.settings import OBJECTIVES, SEARCHES, Settings
-from batchsched_ros.scheduling.situation import Situation
-from batchsched_ros.scheduling.window import Window
+from batchsched_ros.scheduling.settings import OBJECTIVES, SEARCHES, Deadline, Settings
+from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
 
 

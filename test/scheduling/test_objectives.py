@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from batchsched_ros import build_problem, plan
-from batchsched_ros.scheduling.objectives import objective_of
-from batchsched_ros.scheduling.objectives.system import cost_of, savings_of, slopes_of
+from batchsched_ros.scheduling.objectives import cost_of, objective_of, savings_of, slopes_of
 from batchsched_ros.scheduling.settings import OBJECTIVES, Settings
-from batchsched_ros.scheduling.situation import Situation
-from batchsched_ros.scheduling.window import Window
+from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
 from support.oracles import Dense
 

@@ -5,12 +5,10 @@ import pytest
 
 from batchsched_ros import InputError, build_problem, limits, plan
 from batchsched_ros.numerics.kernel import compiled
-from batchsched_ros.scheduling.deadline import Deadline
 from batchsched_ros.scheduling.objectives import objective_of
 from batchsched_ros.scheduling.planner import solve
-from batchsched_ros.scheduling.settings import Settings
-from batchsched_ros.scheduling.situation import Situation
-from batchsched_ros.scheduling.window import Window
+from batchsched_ros.scheduling.settings import Deadline, Settings
+from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
 from support.oracles import Dense
 

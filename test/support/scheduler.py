@@ -5,7 +5,7 @@ import numpy as np
 from batchsched_ros import build_problem
 from batchsched_ros.runtime.clock import nanoseconds as ns
 from batchsched_ros.runtime.energy_journal import Journal
-from batchsched_ros.runtime.options import Options
+from batchsched_ros.runtime.running import Options
 from batchsched_ros.runtime.scheduler import Manager
 
 from . import problems

@@ -15,7 +15,7 @@ from ...model.errors import located
 from ...scheduling.settings import Settings
 from .. import comparison_text as words
 from .. import options, output
-from ..tables import table
+from ..output import table
 
 SUMMARY = "run the methods across budgets, and say which settings to use"
 _COMPARE_STEPS = 100

@@ -10,7 +10,7 @@ from ...model import fields
 from ...model.errors import located
 from ...model.problem import Problem
 from .. import options, output
-from ..tables import filled_columns, table
+from ..output import filled_columns, table
 
 SUMMARY = "estimate noise, bias and range scales from a recording, without its truth"
 FIT_ROWS = 10_000

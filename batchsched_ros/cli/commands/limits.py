@@ -6,7 +6,7 @@ from dataclasses import asdict
 from ...scheduling.bounds import limits as bounds
 from ...scheduling.bounds.limits import Limits
 from .. import options, output
-from ..tables import cell, table
+from ..output import cell, table
 
 SUMMARY = "bound the error, and the budget that a target needs"
 

@@ -12,8 +12,8 @@ from ...model.errors import located
 from ...scheduling.planner import solve_once
 from ...scheduling.result import Plan
 from ...scheduling.settings import Settings
-from .. import accuracy, options, output
-from ..tables import table
+from .. import options, output, runs
+from ..output import table
 
 SUMMARY = "schedule one horizon and predict its quality"
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
     data["confidence"] = confidence
     data["log_ellipsoid_volume"] = result.log_ellipsoid_volume(confidence)
     times, sigmas = np.array(result.times), np.sqrt(result.filter_variances)
-    data["warnings"] = accuracy.warnings(arguments, problem, times, sigmas)
+    data["warnings"] = runs.warnings(arguments, problem, times, sigmas)
     if arguments.plot:
         from .. import plots
 
@@ -74,7 +74,7 @@ def _text(data: dict[str, Any]) -> str:
         parts.append("The pattern to repeat\n" + table([("step", "sensors"), *cycle]))
     parts.append(table(_figures(data)))
     if "held" in data:
-        parts.append(accuracy.text(data["held"]))
+        parts.append(runs.text(data["held"]))
     return "\n\n".join(parts)
 
 

@@ -8,8 +8,7 @@ from ..horizon import Horizon
 from ..keys import Keys
 from ..registry import Registry
 from .base import Dynamics
-from .constant_velocity import ConstantVelocity
-from .linear import Continuous, Discrete
+from .linear import ConstantVelocity, Continuous, Discrete
 from .unicycle import Unicycle
 
 __all__ = ["Dynamics", "parse_dynamics"]

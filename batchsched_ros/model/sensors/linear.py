@@ -1,13 +1,15 @@
-"""The type ``linear``."""
+"""The types ``linear`` and ``direct``."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ...numerics.linalg import Array
+from ...numerics.linalg import Array, frozen
+from .. import fields
 from ..keys import Keys
 from ..sizes import MAX_READING
-from .base import Scene, SensorModel
+from .base import Scene, SensorModel, independent_noise, shortest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,3 +49,33 @@ class Linear(SensorModel):
         factors = np.abs(self.C[:, :, self.angle_states])
         whole = ((factors == 0) | (factors == 1)).all(axis=(0, 2)) & factors.any(axis=(0, 2))
         return tuple(np.flatnonzero(whole).tolist())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Direct(Linear):
+    """z = the named states + v."""
+
+    required = ("states", "sigma")
+
+    names: tuple[str, ...]
+    sigma: Array
+
+    @classmethod
+    def parse(cls, keys: Keys, scene: Scene) -> "Direct":
+        subject = scene.subject(keys)
+        names = fields.names(keys["states"], keys.place("states"), MAX_READING)
+        if not names:
+            keys.refuse("states", "is empty")
+        owner = "".join(f"{keys[key]}." for key in ("carrier", "target") if key in keys)
+        names = tuple(name.removeprefix(owner) for name in names)
+        fields.distinct(names, keys.place("states"))
+        states = tuple(scene.state(keys, name, "states") for name in names)
+        C = np.zeros((1, len(states), len(subject.names)))
+        C[0, range(len(states)), states] = 1.0
+        sigma, R = independent_noise(keys, len(states))
+        return cls(
+            states=states, R=R, C=frozen(C), angle_states=subject.angles, names=names, sigma=sigma
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"states": list(self.names), "sigma": shortest(self.sigma)}

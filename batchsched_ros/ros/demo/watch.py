@@ -8,7 +8,7 @@ import numpy as np
 
 from batchsched_ros.msg import SensorActivation, StateEstimate, TargetEstimates
 
-from ...cli.tables import table
+from ...cli.output import table
 from ...model.problem import Problem
 from ...numerics.linalg import Array
 from ...simulation.run import rmse_by_state

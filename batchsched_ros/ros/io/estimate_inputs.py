@@ -19,13 +19,12 @@ from batchsched_ros.msg import (
     TrackerReport,
 )
 
-from ...runtime.estimates import Estimate
+from ...runtime.estimates import Estimate, Throttle
 from ...runtime.running import ActiveRun
 from ...runtime.scheduler import Manager
-from ...runtime.throttle import Throttle
 from ..codecs import messages
-from ..codecs.conditions import read_conditions
 from ..codecs.estimates import read_estimate, read_target_estimates
+from ..codecs.measurements import read_conditions
 from ..codecs.odometry import read_odometry
 from ..codecs.scheduler_messages import read_health
 from ..node import qos

@@ -1,21 +1,46 @@
-"""Hearing the model, on ``model_description`` and on ``system_model``."""
+"""Hearing and publishing the model, on ``model_description`` and on ``system_model``."""
 
 import hashlib
 import time
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
+from std_msgs.msg import Header
 
 from batchsched_ros.msg import ModelDescription, SystemModel
 
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ..codecs import messages
-from ..codecs.model import from_message, from_text, to_text
+from ..codecs.model import exact_message, from_message, from_text, to_text
 from ..node import qos
-from .copies import Copies
+
+
+class Copies:
+    """A publication reaches a node once by each subscription that matches it, its routes.
+
+    Content is a copy if it came lately by another route, and not yet by this one.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._heard: OrderedDict[Hashable, tuple[float, set[Hashable]]] = OrderedDict()
+
+    def is_copy(self, content: Hashable, route: Hashable, now: float) -> bool:
+        heard = self._heard
+        while heard and now - next(iter(heard.values()))[0] > self._seconds:
+            heard.popitem(last=False)
+        if content in heard and route not in heard[content][1]:
+            heard[content][1].add(route)
+            return True
+        heard[content] = now, {route}
+        heard.move_to_end(content)
+        return False
+
 
 _SPREAD = 10.0  # s within which all the copies of one publication arrive
 _TOPICS = {"model_description": ModelDescription, "system_model": SystemModel}
@@ -110,3 +135,26 @@ class ModelInput:
         if refusal != self.refusal:
             self._logger.error(refusal)
         self.refusal, self._refused = refusal, model
+
+
+class ModelOutput:
+    """Latches each model on ``model_description``, and on ``system_model`` if that can say it."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._descriptions = qos.latched_publisher(node, ModelDescription, "model_description")
+        self._models: Publisher | None = self._model_publisher()
+
+    def _model_publisher(self) -> Publisher:
+        return qos.latched_publisher(self._node, SystemModel, "system_model")
+
+    def publish(self, problem: Problem, text: str, header: Header) -> None:
+        message = exact_message(problem, header)
+        if message is not None:
+            self._models = self._models or self._model_publisher()
+            self._models.publish(message)
+        elif self._models is not None:
+            # The only way to take back the earlier model, which late subscribers would get.
+            self._node.destroy_publisher(self._models)
+            self._models = None
+        self._descriptions.publish(ModelDescription(header=header, text=text))

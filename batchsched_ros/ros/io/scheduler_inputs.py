@@ -16,7 +16,7 @@ from ..node import qos
 from ..node.shell import Warnings, now_of, wall_timer
 from .estimate_inputs import EstimateInputs
 from .model import ModelInput
-from .topic_conditions import TopicConditions
+from .standard_topics import TopicConditions
 
 _NEED_RELIABLE = {
     "model_description": "batchsched_ros/msg/ModelDescription",

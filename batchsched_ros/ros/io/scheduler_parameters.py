@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from ...model import fields
 from ...model.sizes import MAX_STEPS, MAX_TARGETS, MAX_TIME, MIN_GAP
-from ...runtime.options import Options
+from ...runtime.running import Options
 from ...scheduling.settings import METHODS, OBJECTIVES, Settings, parse_weights
 from ..node.parameters import Parameter, Values
 from ..node.qos import resolved_topic

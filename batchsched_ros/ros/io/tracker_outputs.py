@@ -15,12 +15,12 @@ from ...estimation.belief import Belief
 from ...estimation.sensor_health import Health
 from ...model.problem import Problem
 from ...numerics.linalg import Array
-from ...runtime.topics import topic_tokens
 from ...runtime.tracker import LiveTracking
-from ..codecs.conditions import named_values
 from ..codecs.estimates import estimate_message, fits_state_estimate, targets_message
+from ..codecs.measurements import named_values
 from ..codecs.messages import floats
 from ..codecs.odometry import TargetOdometry, field_states
+from ..drivers.sensor_topics import topic_tokens
 from ..node import qos
 
 MOST_ODOMETRIES = 64  # targets; each topic is work for discovery in every process

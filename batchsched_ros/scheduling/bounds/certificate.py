@@ -5,8 +5,16 @@ import numpy as np
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..methods.greedy import greedy
-from ..objectives.log_det import bias_terms, log_det, whole_terms
-from ..objectives.system import System, cost_of, savings_of, slopes_of, system_of
+from ..objectives import (
+    System,
+    bias_terms,
+    cost_of,
+    log_det,
+    savings_of,
+    slopes_of,
+    system_of,
+    whole_terms,
+)
 from ..window import Window
 from .polytope import Polytope
 from .variance import variance_bound

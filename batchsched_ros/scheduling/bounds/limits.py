@@ -10,11 +10,10 @@ from ...model import fields
 from ...model.problem import Problem
 from ...numerics.linalg import log_det_of, transposed
 from ..methods.greedy import greedy
-from ..objectives.squared_error import squared_error
+from ..objectives import squared_error
 from ..planner import plan
 from ..result import Plan
-from ..situation import Situation
-from ..window import Window
+from ..window import Situation, Window
 from .certificate import least_cost
 
 _ITERATIONS = 200

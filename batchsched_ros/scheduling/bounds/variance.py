@@ -16,7 +16,7 @@ import numpy as np
 
 from ...numerics import kernel
 from ...numerics.linalg import Array, Mask, squared, transposed
-from ..objectives.system import Term
+from ..objectives import Term
 from .polytope import Polytope
 
 _EVALUATIONS = 30

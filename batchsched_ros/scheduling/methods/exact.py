@@ -5,8 +5,8 @@ import math
 from ...model.errors import InputError
 from ...numerics.kernel import compiled
 from ..constraints import Found
-from ..deadline import Deadline
-from ..objectives.system import System
+from ..objectives import System
+from ..settings import Deadline
 from ..window import Window
 from .lookahead import lookahead
 

@@ -5,9 +5,8 @@ import numpy as np
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
-from ..deadline import Deadline
-from ..objectives.accuracy import energy_price
-from ..objectives.system import System, cost_of, savings_of
+from ..objectives import System, cost_of, energy_price, savings_of
+from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
-from ..deadline import Deadline
-from ..objectives.system import System
+from ..objectives import System
+from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
 from .lookahead import better, evaluated, improved

@@ -9,8 +9,7 @@ import numpy as np
 from ...model.problem import Problem
 from ...numerics.linalg import Array
 from ..constraints import Usage
-from ..linearise import LinearBlock, Linearised
-from ..window import Window
+from ..window import LinearBlock, Linearised, Window
 
 MOST_STEPS = 1024  # of a pattern and of a timing rule, unless the horizon is longer
 _BOUNDED_STEPS = 256  # an accuracy may be held by one reading in far more steps than a horizon

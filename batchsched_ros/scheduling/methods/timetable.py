@@ -7,13 +7,10 @@ import numpy as np
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Indices
 from ..constraints import Found
-from ..deadline import Deadline
-from ..objectives import objective_of
-from ..objectives.system import System
-from ..settings import Settings
+from ..objectives import System, objective_of
+from ..settings import Deadline, Settings
 from ..window import Window
-from .baselines import round_robin
-from .greedy import greedy
+from .greedy import greedy, round_robin
 from .lookahead import improved
 from .steady_state import SteadyState, has_own_cycle, steady_state
 

@@ -1,0 +1,183 @@
+"""What a schedule is judged by. Each objective describes a window to the kernel, whose methods
+minimise the cost without knowing what it stands for.
+
+For ``mse`` P_k is the smoother's covariance, and for ``filter_mse`` the filter's.
+
+The cost has three parts, each far heavier than the next: by how much the bounds are passed, as
+Σ log(variance / bound²); the energy; and the variances, which only break ties.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..model.transition import Transition
+from ..numerics import kernel
+from ..numerics.kernel import compiled
+from ..numerics.linalg import Array, Indices, Mask, saturated, triangle
+from .settings import Settings
+from .window import LinearBlock, Window
+
+
+class System(Protocol):
+    @property
+    def goal(self) -> str:
+        """The name of the objective that the cost is, or is built on."""
+
+
+class Term(NamedTuple):
+    """One block's part in the cost. ``Block`` in src/objective/system.hpp describes the fields."""
+
+    root: Array
+    A: Array
+    noise: Array
+    rows: Array
+    sensors: Indices
+    scale: Array
+    max_variance: Array | None = None
+    past_weight: Array | None = None
+    sign: float = 1.0
+
+
+def system_of(window: Window, goal: str, terms: list[Term], prices: Array | None = None) -> System:
+    return compiled.System(goal, *window.available.shape, terms, prices)
+
+
+def term_of(window: Window, block: LinearBlock, scale: Array | None = None) -> Term:
+    """``scale`` (n,) has the square roots of the weights of the problem's states."""
+    rows, sensors = block.rows, block.sensors
+    if len(window.problem.channels) > len(window.problem.sensors):
+        rows, sensors = _by_sensor(rows, sensors)
+    own = np.zeros(len(block.root)) if scale is None else padded(scale, block, 0.0)
+    return Term(block.root, block.A, block.noise, rows, sensors, own)
+
+
+def padded(values: Array, block: LinearBlock, for_biases: float) -> Array:
+    """A block's own entries of ``values`` (n,), and then one for each of its biases."""
+    own, biases = values[block.states], len(block.root) - len(block.states)
+    return np.concatenate((own, [for_biases] * biases)) if biases else own
+
+
+def _by_sensor(rows: Array, sensors: Indices) -> tuple[Array, Indices]:
+    """Joins the rows of a sensor that reads several targets of a block. ``sensors`` are sorted."""
+    if len(set(sensors.tolist())) == len(sensors):
+        return rows, sensors
+    each, firsts, slots = np.unique(sensors, return_index=True, return_inverse=True)
+    places = np.arange(len(sensors)) - firsts[slots]
+    joined = np.zeros((len(rows), len(each), places.max() + 1, *rows.shape[2:]))
+    joined[:, slots, places] = rows
+    return joined.reshape(len(rows), len(each), -1, rows.shape[-1]), each
+
+
+def cost_of(system: System, schedule: Array | Mask) -> float:
+    return compiled.cost(system, schedule)
+
+
+def savings_of(system: System, schedule: Array | Mask) -> tuple[Array, float]:
+    """(K, m): by how much one more reading would lower the cost; and the cost."""
+    return compiled.marginal_savings(system, schedule, True)
+
+
+def slopes_of(system: System, shares: Array | Mask) -> tuple[Array, float]:
+    """(K, m): how fast the cost falls with each share of a reading; and the cost."""
+    return compiled.marginal_savings(system, shares, False)
+
+
+def log_det(window: Window) -> System:
+    """Over the user's states alone.
+
+    The gain of the whole state would reward learning a bias, and so favour the worst sensors. By
+    the chain rule, the user's share of it is that gain less the gain of the biases given the
+    user's states.
+    """
+    return system_of(window, "log_det", [*whole_terms(window), *bias_terms(window)])
+
+
+def whole_terms(window: Window) -> list[Term]:
+    return [term_of(window, block) for block in window.blocks]
+
+
+def bias_terms(window: Window) -> list[Term]:
+    """The biases of each block that has some, were the user's states known."""
+    return [
+        _biases_alone(term_of(window, block), len(block.states))
+        for block in window.blocks
+        if len(block.root) > len(block.states)
+    ]
+
+
+def _biases_alone(whole: Term, n: int) -> Term:
+    known, biases = whole.root[:n], whole.root[n:]
+    sigma = np.linalg.norm(known, axis=1, keepdims=True)
+    _, values, right = np.linalg.svd(known / np.where(sigma > 0, sigma, 1.0))
+    unseen = right[np.count_nonzero(values > 1e-12) :]
+    root, A, noise = triangle(unseen @ biases.T).T, whole.A[:, n:, n:], whole.noise[:, n:, n:]
+    return Term(root, A, noise, whole.rows[..., n:], whole.sensors, whole.scale[n:], sign=-1.0)
+
+
+def squared_error(
+    window: Window, goal: str, weights: Array, past_weights: tuple[Array, ...] | None = None
+) -> System:
+    """On a sliding horizon, ``past_weights`` bring the states committed before the window into
+    mse. Without them, waiting would cost the smoother nothing."""
+    scale = np.sqrt(weights)
+    terms = [term_of(window, block, scale) for block in window.blocks]
+    if past_weights:
+        terms = [t._replace(past_weight=w) for t, w in zip(terms, past_weights, strict=True)]
+    return system_of(window, goal, terms)
+
+
+def carried_weight(root: Array, move: Transition, scale: Array, before: Array | None) -> Array:
+    """The past weight of a block's next state, once the current one has the root ``root``."""
+    inverse = np.linalg.pinv(kernel.predict(root, move.A, move.noise))
+    smoother_gain = root @ (inverse @ move.A @ root).T @ inverse
+    own = np.eye(len(root)) * np.pad(scale, (0, len(root) - len(scale)))
+    weight = own if before is None else triangle(np.concatenate((before, own)))
+    return saturated(weight @ smoother_gain)
+
+
+def variances_of(window: Window, reading: Array | Mask) -> tuple[Array, Array]:
+    """(K, n) each: the filter's and the smoother's, of the user's states."""
+    system = system_of(window, "mse", [term_of(window, block) for block in window.blocks])
+    filtered, smoothed = kernel.compiled.variances(system, reading)
+    columns, first = np.empty(len(window.problem.state_names), dtype=np.intp), 0
+    for block in window.blocks:
+        columns[block.states] = first + np.arange(len(block.states))
+        first += len(block.root)
+    return filtered[:, columns], smoothed[:, columns]
+
+
+# A nonlinear filter linearises about its own estimate, and so ends up a little off the plan.
+NONLINEAR_MARGIN = 0.97
+_TIE_BREAK = 1e-4
+
+
+def least_energy(window: Window, max_sigma: Array) -> System:
+    scale = np.sqrt(_TIE_BREAK / np.isfinite(max_sigma).sum()) / max_sigma
+    terms = []
+    for block, model in zip(window.blocks, window.problem.blocks, strict=True):
+        margin = 1.0 if model.is_linear and model.bank.is_linear else NONLINEAR_MARGIN
+        bounds = (margin * padded(max_sigma, block, np.inf)) ** 2
+        terms.append(term_of(window, block, scale)._replace(max_variance=bounds))
+    return system_of(window, "filter_mse", terms, window.limits.costs * energy_price(window))
+
+
+def energy_price(window: Window) -> float:
+    """So that a step of the dearest sensor costs 1."""
+    return 1 / max(float(window.limits.costs.max()), 1e-30)
+
+
+def steps_held(variances: Array, max_sigma: Array) -> Mask:
+    """(K,), from ``variances`` (K, n)."""
+    return np.asarray((variances <= max_sigma**2 * (1 + 1e-9)).all(axis=1))
+
+
+def objective_of(window: Window, settings: Settings) -> System:
+    """``settings`` have their objective settled. A model's ``max_sigma`` takes its place."""
+    problem = window.problem
+    if problem.max_sigma is not None:
+        return least_energy(window, problem.max_sigma)
+    if settings.objective == "log_det":
+        return log_det(window)
+    weights, past = settings.state_weights(problem), window.situation.past_weights
+    return squared_error(window, str(settings.objective), weights, past)
