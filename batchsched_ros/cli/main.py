@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parser().parse_args(argv)
         arguments.run(arguments)
         sys.stdout.flush()
-    except InputError as error:
+    except (InputError, ImportError) as error:
         print(f"batchsched: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.sizes import MAX_MEAN, MAX_SIGMA
 from ..numerics.linalg import Array
-from ..numerics.rotations import angles_of, matrix_of
+from ..numerics.rotations import mat2euler, quat2mat
 
 # Made by rclpy or by rosbags, whose classes have the same fields and no common base.
 Message = Any
@@ -101,11 +101,11 @@ def _orient(motion: Motion, turned: Message, world: str, body: str) -> list[floa
     quaternion = [turned.w, *_xyz(turned)]
     if not 0.5 < math.hypot(*quaternion) < 2:
         return [math.nan] * 3
-    rotation = matrix_of(quaternion)
+    rotation = quat2mat(quaternion)
     if world.endswith("_ned"):
         rotation = _FROM_NED @ rotation
     motion.rotation = rotation @ _FROM_FRD if _points_down(body) else rotation
-    return list(angles_of(motion.rotation))
+    return list(mat2euler(motion.rotation))
 
 
 def _point(message: Message) -> Motion:

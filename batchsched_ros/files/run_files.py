@@ -11,7 +11,7 @@ from ..conversion import field_states
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..numerics.linalg import Array
-from ..numerics.rotations import quaternion_of
+from ..numerics.rotations import euler2quat
 from ..simulation.run import Run
 
 _FORMULA_STARTS = tuple("=+-@")
@@ -65,7 +65,7 @@ def tum_track(run: Run, states: Array, target: int) -> bytes:
     lines = []
     for stamp, pose in zip(_stamps(run), poses, strict=True):
         if not np.isnan(pose).any():
-            w, *axis = quaternion_of(*pose[3:])
+            w, *axis = euler2quat(*pose[3:])
             lines.append(" ".join([stamp, *_texts(np.array([*pose[:3], *axis, w]))]) + "\n")
     if not lines:
         raise InputError("the recording has no true position to write")

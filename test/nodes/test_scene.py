@@ -7,7 +7,7 @@ import pytest
 from visualization_msgs.msg import Marker
 
 from batchsched_ros import build_problem, load_problem
-from batchsched_ros.numerics.rotations import matrix_of
+from batchsched_ros.numerics.rotations import quat2mat
 from batchsched_ros.ros.codecs.scene import MarkerScene
 from batchsched_ros.runtime.estimates import Estimate
 from support import problems
@@ -22,7 +22,7 @@ def drawn(problem, space, mean, active=(), variances=None):
 
 def rotation(marker):
     q = marker.pose.orientation
-    return matrix_of([q.w, q.x, q.y, q.z])
+    return quat2mat([q.w, q.x, q.y, q.z])
 
 
 def xy(point):

@@ -12,7 +12,7 @@ from ...conversion import FIX, IMU, ODOMETRY, RANGE, Message
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ...numerics.linalg import Array
-from ...numerics.rotations import quaternion_of
+from ...numerics.rotations import euler2quat
 from ..bags.storage import MAX_MESSAGES, Recorded, absolute
 from .dialects import PLOTJUGGLER_TIME, Table, folded
 
@@ -140,7 +140,7 @@ def _message(kind: str, cells: dict[str, float]) -> Message:
         orientation = Fields(**{axis: cells.get(f"orientation/{axis}", 0.0) for axis in "wxyz"})
     elif math.isfinite(cells.get("orientation/yaw", math.nan)):
         angles = (cells.get(f"orientation/{angle}", 0.0) for angle in ("roll", "pitch", "yaw"))
-        orientation = Fields(**dict(zip("wxyz", quaternion_of(*angles), strict=True)))
+        orientation = Fields(**dict(zip("wxyz", euler2quat(*angles), strict=True)))
     if kind == IMU:
         parts = ("orientation", "angular_velocity", "linear_acceleration")
         return Fields(

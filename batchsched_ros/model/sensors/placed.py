@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...numerics.linalg import Array
-from ...numerics.rotations import matrix_of, quaternion_of
+from ...numerics.rotations import euler2quat, quat2mat
 from .. import fields
 from ..keys import Keys
 from ..sizes import MAX_MEAN
@@ -159,7 +159,7 @@ class Placed(SensorModel):
 
 
 def _rotation(roll: float, pitch: float, yaw: float) -> Array:
-    return matrix_of(quaternion_of(roll, pitch, yaw))
+    return quat2mat(euler2quat(roll, pitch, yaw))
 
 
 def _padded(point: Array | None) -> Array:

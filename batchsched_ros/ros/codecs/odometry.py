@@ -17,7 +17,7 @@ from ...model.dynamics.unicycle import Unicycle
 from ...model.errors import shown
 from ...model.problem import Problem
 from ...numerics.linalg import Array, squared
-from ...numerics.rotations import matrix_of, quaternion_of
+from ...numerics.rotations import euler2quat, quat2mat
 from ...runtime.estimates import Estimate, checked_estimate
 
 _FIELDS = conversion.FIELDS[:12]  # the pose, then the twist
@@ -64,9 +64,9 @@ class TargetOdometry:
             if vx**2 + vy**2 > covariance[_VX, _VX] + covariance[_VY, _VY]:
                 self._course = math.atan2(vy, vx)
             values[_YAW] = self._course
-        quaternion = quaternion_of(*values[3:6])
+        quaternion = euler2quat(*values[3:6])
         turn = np.eye(12)
-        turn[6:9, 6:9] = turn[9:, 9:] = matrix_of(quaternion)
+        turn[6:9, 6:9] = turn[9:, 9:] = quat2mat(quaternion)
         values, covariance = turn.T @ values, turn.T @ covariance @ turn
         self._add_speeds(values, covariance, input)
         message = Odometry(header=head, child_frame_id=child_frame_id)

@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker
 from ...model.problem import Problem
 from ...model.sensors import Placed, Sensor
 from ...numerics.linalg import Array
-from ...numerics.rotations import angles_of, matrix_of, quaternion_of
+from ...numerics.rotations import euler2quat, mat2euler, quat2mat
 from ...runtime.estimates import Estimate
 
 Colour = tuple[float, float, float, float]
@@ -51,7 +51,7 @@ def marker(
     )
     made.pose.position = point(place)
     if rotation is not None:
-        w, x, y, z = quaternion_of(*angles_of(rotation))
+        w, x, y, z = euler2quat(*mat2euler(rotation))
         made.pose.orientation = Quaternion(w=w, x=x, y=y, z=z)
     return made
 
@@ -188,7 +188,7 @@ class MarkerScene:
         if not math.isfinite(yaw):
             return []
         place, size = state[list(problem.target_positions[target])], np.array([3, 0.3, 0.3])
-        turn = matrix_of(quaternion_of(0, 0, yaw))
+        turn = quat2mat(euler2quat(0, 0, yaw))
         return [marker(space, target, Marker.ARROW, place, self._unit * size, colour, turn)]
 
     def _label(self, space: str, number: int, place: Array, text: str) -> Marker:

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from ...numerics.linalg import Array
-from ...numerics.rotations import angles_of, matrix_of, quaternion_of
+from ...numerics.rotations import euler2quat, mat2euler, quat2mat
 from ..codecs.messages import from_time
 from ..node import qos
 
@@ -57,13 +57,13 @@ class TransformOutput:
         made = TransformStamped(header=head, child_frame_id=frame)
         shift, turn = made.transform.translation, made.transform.rotation
         shift.x, shift.y, shift.z = placed[:3, 3].tolist()
-        turn.w, turn.x, turn.y, turn.z = quaternion_of(*angles_of(placed[:3, :3]))
+        turn.w, turn.x, turn.y, turn.z = euler2quat(*mat2euler(placed[:3, :3]))
         self._publisher.publish(TFMessage(transforms=[made]))
 
 
 def _matrix(shift: Vector3, turn: Quaternion) -> Array:
     """(4, 4), from the child's frame to the parent's."""
     matrix = np.eye(4)
-    matrix[:3, :3] = matrix_of((turn.w, turn.x, turn.y, turn.z))
+    matrix[:3, :3] = quat2mat((turn.w, turn.x, turn.y, turn.z))
     matrix[:3, 3] = shift.x, shift.y, shift.z
     return matrix
