@@ -8,6 +8,7 @@ from ..model.sizes import MAX_TIME
 _JUMP = 500_000_000  # ns. A smaller step back, as NTP makes, is simply waited out.
 _FOR_EVER = 1e10  # s
 _HEAD_START = 200_000_000  # ns, for a model without a stamp
+_SKEW = 100_000_000  # ns by which "now" may be ahead, on another machine or after a tick of /clock
 
 
 def nanoseconds(seconds: float) -> int:
@@ -47,6 +48,15 @@ class ModelClock:
         """After a jump back to before the model's start, start now instead of waiting for it."""
         if self.stamp(0.0) + self._first > now + _HEAD_START + self._period:
             self._start_after(now)
+
+    def takes_update(self, stamp: int, now: int) -> bool:
+        """Whether a model with this stamp can go on with these times. One stamped in the future
+        starts afresh, and so does one that replaces a model that is still waiting for its start."""
+        return stamp <= now + _SKEW and self.origin <= now + _HEAD_START + self._period
+
+    def shift_of(self, horizon: Horizon, stamp: int, now: int) -> float:
+        """The time from which the outages and listed times of an update count."""
+        return self.time(ModelClock(horizon, stamp, now).origin)
 
     def time(self, stamp: int) -> float:
         return (stamp - self.origin) / 1e9

@@ -70,21 +70,23 @@ class Reporter:
         return waits
 
     def _of_model(self, running: ActiveRun, now: int, values: dict[str, str]) -> list[Finding]:
-        problem, horizon = running.model, running.horizon
+        problem, scheduler = running.model, running.scheduler
         reasons = self._manager.availability.unavailable(now)
         reasons = {name: why for name, why in reasons.items() if name in problem.sensors_named}
         warnings = [f"unavailable sensors: {listed(reasons)}"] if reasons else []
-        for index in np.flatnonzero(~running.last.available) if running.last else ():
+        for index in (
+            np.flatnonzero(~running.scheduler.last.available) if running.scheduler.last else ()
+        ):
             sensor = problem.sensors[index]
             if sensor.device not in reasons:
                 reasons.setdefault(sensor.name, "in an outage or out of view")
-        sigmas = np.sqrt(horizon.forecast.variances)
-        values["method"] = horizon.settings.method
-        values["objective"] = str(horizon.settings.objective)
-        values["step"] = str(horizon.step)
+        sigmas = np.sqrt(scheduler.forecast.variances)
+        values["method"] = scheduler.settings.method
+        values["objective"] = str(scheduler.settings.objective)
+        values["step"] = str(scheduler.next_step)
         values["unavailable_sensors"] = "; ".join(f"{name}: {why}" for name, why in reasons.items())
         values["largest_sigma"] = f"{sigmas.max():.4g} ({problem.state_names[sigmas.argmax()]})"
         findings = [(Level.WARN, text) for text in warnings]
-        if horizon.ended:
+        if scheduler.ended:
             return [*findings, (Level.OK, "finished: the model's listed times are past")]
         return findings + [(Level.WARN, text) for text in running.warnings(now)]

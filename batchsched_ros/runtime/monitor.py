@@ -8,7 +8,7 @@ import numpy as np
 from ..model.problem import Problem
 from ..model.sizes import MAX_SIGMA
 from ..numerics.linalg import Array, Indices
-from ..scheduling.receding_horizon import Activation
+from ..scheduling.scheduler import Activation
 from .clock import StampWatch
 
 _BLOCKS = 5

@@ -15,7 +15,7 @@ from ..model.problem import Problem
 from ..model.sizes import TIME_TOLERANCE
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
-from ..scheduling.receding_horizon import Activation, RecedingHorizon
+from ..scheduling.scheduler import Activation, Scheduler
 from ..scheduling.settings import Settings, Weights
 from ..scheduling.window import Conditions
 from .availability import Availability
@@ -118,9 +118,8 @@ class ActiveRun:
 
     def __init__(self, model: Problem, clock: ModelClock, options: Options) -> None:
         self.model, self.clock = model, clock
-        self.horizon = RecedingHorizon(*options.applied_to(model))
-        self.monitor = Monitor(self.horizon.problem)
-        self.last: Activation | None = None
+        self.scheduler = Scheduler.of(*options.applied_to(model))
+        self.monitor = Monitor(self.scheduler.problem)
         self.version = 0  # rises with whatever is heard that may change the plan
         self._unsure_until = -1  # the last step that shares the energy limit with unknown ones
         self._has_inherited = False
@@ -128,29 +127,29 @@ class ActiveRun:
         self._lost = np.zeros(len(model.blocks), dtype=bool)
 
     def revise(self, options: Options) -> None:
-        self.horizon.revise(*options.applied_to(self.model))
-        self.monitor.problem = self.horizon.problem
+        self.scheduler.revise(*options.applied_to(self.model))
+        self.monitor.problem = self.scheduler.problem
 
     def inherit(self, earlier: "ActiveRun") -> None:
         """Keep the beliefs about the targets that this model still names. A model that was replaced
         before it began has only its prior, which the new one's is to replace."""
-        if earlier.last or earlier._has_inherited:
+        if earlier.scheduler.last or earlier._has_inherited:
             shift = earlier.clock.time(self.clock.origin)
-            self.horizon.forecast.inherit(earlier.horizon.forecast, shift)
+            self.scheduler.forecast.inherit(earlier.scheduler.forecast, shift)
             self._has_inherited = True
 
     def resume(self, entries: Sequence[Entry], started: int) -> None:
         """Count what was spent before the next step. If the model began before this process
         ``started``, and the entries tell nothing of it, another scheduler may have spent all."""
-        problem, time, clock = self.horizon.problem, self.horizon.next_time, self.clock
+        problem, time, clock = self.scheduler.problem, self.scheduler.next_time, self.clock
         spent = spent_before(problem, time, entries, clock)
         first = clock.stamp(problem.horizon.time(0))
         if started > first and not (entries and entries[-1].stamp >= first):
             unknown = most_spent_before(problem, time, clock.time(started))
             spent = np.maximum(spent, unknown)
             if unknown.any() and problem.constraints.energy_limit is not None:
-                self._unsure_until = self.horizon.step + int(unknown.nonzero()[0][-1])
-        self.horizon.resume(spent, last_times_on(problem, entries, clock))
+                self._unsure_until = self.scheduler.next_step + int(unknown.nonzero()[0][-1])
+        self.scheduler.resume(spent, last_times_on(problem, entries, clock))
 
     def take_estimates(
         self, topic: str, estimates: Sequence[Estimate], stamp: int, now: int
@@ -161,8 +160,9 @@ class ActiveRun:
         start = min(present, self.model.horizon.time(0))
         if not start - _OTHER_CLOCK < time < present + _OTHER_CLOCK:
             raise InputError("its stamp is from another clock; check use_sim_time")
-        time = min(time, max(present, self.last.time if self.last else present))
-        forecast = self.horizon.forecast
+        last = self.scheduler.last
+        time = min(time, max(present, last.time if last else present))
+        forecast = self.scheduler.forecast
         taken = [each for each in estimates if forecast.accepts_estimate(time, each.states)]
         for estimate in taken:
             forecast.take_estimate(time, *estimate)
@@ -175,10 +175,10 @@ class ActiveRun:
         """The ns to leave before the next. An estimate is carried through each step since its
         stamp, so a stream of old ones could take all the time that the activations need."""
         age = (now - (stamp or now)) / 1e9
-        return round(min(age / mean_period(self.horizon.problem), HISTORY) * _GAP_PER_STEP)
+        return round(min(age / mean_period(self.scheduler.problem), HISTORY) * _GAP_PER_STEP)
 
     def take_health(self, health: Health, now: int) -> None:
-        self.horizon.forecast.take_health(self.clock.time(now), health)
+        self.scheduler.forecast.take_health(self.clock.time(now), health)
 
     def take_report(self, input: Array | None, variances: Mapping[int, Array]) -> None:
         """The latest that the robot's own topics have said."""
@@ -190,7 +190,7 @@ class ActiveRun:
             raise InputError(f"lost: {len(lost)} flags, but the model needs {len(self._lost)}")
         self.version += bool((lost != self._lost).any())
         self._lost = lost
-        self.horizon.forecast.take_lost(self.clock.time(now), lost)
+        self.scheduler.forecast.take_lost(self.clock.time(now), lost)
 
     def take_conditions(
         self, input: Array | None, variances: Mapping[int, Array], stamp: int, now: int
@@ -208,17 +208,17 @@ class ActiveRun:
             for name, start, end in availability.outages(now)
             for sensor in named.get(name, ())
         )
-        input, variances = self._latest.at(self.horizon.next_time)
+        input, variances = self._latest.at(self.scheduler.next_time)
         return Conditions(available, outages, input=input, variances=variances)
 
     def commit(self, conditions: Conditions) -> Activation:
-        self.last = self.horizon.commit(conditions)
-        self.monitor.note_step(self.last, self.horizon.forecast.variances)
-        return self.last
+        activation = self.scheduler.commit(conditions)
+        self.monitor.note_step(activation, self.scheduler.forecast.variances)
+        return activation
 
     def warnings(self, now: int) -> list[str]:
         present = self.clock.time(now)
-        found = [*self.horizon.forecast.warnings(present), *self.monitor.warnings(present)]
-        if self.horizon.step <= self._unsure_until:
+        found = [*self.scheduler.forecast.warnings(present), *self.monitor.warnings(present)]
+        if self.scheduler.next_step <= self._unsure_until:
             found.append("the energy spent before this start is unknown, so the most is assumed")
         return found

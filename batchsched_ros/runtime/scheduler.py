@@ -6,7 +6,7 @@ from ..model.problem import Problem
 from ..model.sizes import MAX_TIME, MIN_GAP
 from ..numerics.linalg import Mask
 from ..scheduling.forecast import HISTORY
-from ..scheduling.receding_horizon import Activation
+from ..scheduling.scheduler import Activation
 from .availability import Availability
 from .clock import JumpWatch, ModelClock, nanoseconds
 from .energy_journal import Journal, entries_of_use, entry_for, mean_period
@@ -57,7 +57,7 @@ class Manager:
     @property
     def looks_ahead(self) -> bool:
         """Whether activations come from plans. If not, a plan is only for show."""
-        return self.running is not None and self.running.horizon.looks_ahead
+        return self.running is not None and self.running.scheduler.looks_ahead
 
     def configure(self, options: Options) -> None:
         """Raises InputError, and changes nothing, if the options do not suit the model."""
@@ -81,9 +81,9 @@ class Manager:
         self.active, self.on = active, None
         self._start_anew()
         if self.running:
-            self.running.horizon.release()
+            self.running.scheduler.release()
             self.running.monitor.pause()
-            if not active and self.running.last:
+            if not active and self.running.scheduler.last:
                 self._rest(self.running)
 
     def _start_anew(self) -> None:
@@ -113,23 +113,23 @@ class Manager:
     def _scheduling(self, now: int) -> ActiveRun | None:
         running = self.running
         return (
-            running if running and self.active and now > 0 and not running.horizon.ended else None
+            running if running and self.active and now > 0 and not running.scheduler.ended else None
         )
 
     def tick(self, now: int, planned: Planned | None) -> list[Activation]:
         running = self._scheduling(now)
         if not running:
             return []
-        horizon, lead = running.horizon, self.options.lead_time
+        scheduler, lead = running.scheduler, self.options.lead_time
         present = running.clock.time(now)
         self._catch_up(running, present)
         is_ours = planned is not None and planned.job.generation == self.generation
-        horizon.plan = planned.solution if planned and is_ours else None
+        scheduler.plan = planned.solution if planned and is_ours else None
         planned_at = planned.job.situation.step if planned and is_ours else None
         sent = []
-        while not horizon.ended and horizon.next_time - lead <= present + 1e-9:
-            self.counts.unplanned += horizon.looks_ahead and planned_at != horizon.step
-            self.counts.missed += present > horizon.next_time + 1e-9
+        while not scheduler.ended and scheduler.next_time - lead <= present + 1e-9:
+            self.counts.unplanned += scheduler.looks_ahead and planned_at != scheduler.next_step
+            self.counts.missed += present > scheduler.next_time + 1e-9
             self.counts.sent += 1
             sent.append(running.commit(running.conditions(self.availability, now)))
             self._last_stamp = running.clock.stamp(sent[-1].time)
@@ -139,7 +139,7 @@ class Manager:
         return sent
 
     def _record(self, running: ActiveRun, stamp: int, active: Mask) -> None:
-        problem = running.horizon.problem
+        problem = running.scheduler.problem
         entry, keep = entry_for(problem, stamp, active), entries_of_use(problem)
         self.journal.add(entry, keep, save=problem.constraint_arrays.coupled)
 
@@ -150,7 +150,7 @@ class Manager:
 
     def _resume(self, running: ActiveRun, present: float) -> None:
         """Before a model's first activation."""
-        problem, time = running.horizon.problem, running.horizon.next_time
+        problem, time = running.scheduler.problem, running.scheduler.next_time
         self.journal.forget_from(running.clock.stamp(time))
         wait = time - self.options.lead_time - present
         entries = self.journal.entries
@@ -161,23 +161,23 @@ class Manager:
         running.resume(entries, self._started + nanoseconds(self.options.lead_time))
 
     def _catch_up(self, running: ActiveRun, present: float) -> None:
-        horizon, lead = running.horizon, self.options.lead_time
-        times = horizon.problem.horizon
+        scheduler, lead = running.scheduler, self.options.lead_time
+        times = scheduler.problem.horizon
         grace = max(lead, min(_LEAST_GRACE, times.period / 2 or _LEAST_GRACE))
-        if self._joined and present <= horizon.next_time - lead + grace + 1e-9:
+        if self._joined and present <= scheduler.next_time - lead + grace + 1e-9:
             return
         # Of the steps that are due already, only the last is sent, and only if it is still ahead.
         ahead = times.first_from(present + min(lead / 2, _LEAST_GRACE))
         step = max(ahead, times.first_from(present + lead + 2e-9) - 1)
         if self._joined:
-            self.counts.missed += max(step - horizon.step, 0)
+            self.counts.missed += max(step - scheduler.next_step, 0)
         else:
             if ahead == 0 and step < HISTORY:  # a new model that is all still ahead loses no step
                 step = 0
             # Stamps keep rising from one model to the next.
             step = max(step, times.first_from(running.clock.time(self._last_stamp) + MIN_GAP / 2))
-        horizon.skip_to(step)
-        if not (running.last or horizon.ended):
+        scheduler.skip_to(step)
+        if not (running.scheduler.last or scheduler.ended):
             self._resume(running, present)
         self._joined = True
 
@@ -185,32 +185,32 @@ class Manager:
         running = self._scheduling(now)
         if not running:
             return None
-        return running.clock.stamp(running.horizon.next_time - self.options.lead_time)
+        return running.clock.stamp(running.scheduler.next_time - self.options.lead_time)
 
     def finished(self, now: int) -> bool:
         """Whether the model's listed times are all past."""
         running = self.running
-        if not (running and running.horizon.ended):
+        if not (running and running.scheduler.ended):
             return False
-        return not running.last or now > running.clock.stamp(running.last.time)
+        return not running.scheduler.last or now > running.clock.stamp(running.scheduler.last.time)
 
     def job(self, now: int) -> Job | None:
         """What to plan, if anything has changed since the last job."""
         running = self._scheduling(now)
         if not running:
             return None
-        horizon = running.horizon
-        left = horizon.next_time - self.options.lead_time - running.clock.time(now)
+        scheduler = running.scheduler
+        left = scheduler.next_time - self.options.lead_time - running.clock.time(now)
         unavailable, outages = self.availability.unavailable(now), self.availability.outages(now)
-        inputs = self.generation, horizon.step, unavailable.keys(), outages
+        inputs = self.generation, scheduler.next_step, unavailable.keys(), outages
         is_news = running.version != self._planned_version and left > _LEAST_REPLANNING
         if inputs == self._planned_for and not is_news:
             return None
         self._planned_for, self._planned_version = inputs, running.version
         # Half of what is left, so that there is time to plan again if something changes.
-        seconds = min(max(left - _HOLD_UP, 0.0) / 2, horizon.settings.time_limit or MAX_TIME)
-        situation = horizon.situation(running.conditions(self.availability, now))
-        return Job(situation, horizon.settings, seconds, running.clock.origin, self.generation)
+        seconds = min(max(left - _HOLD_UP, 0.0) / 2, scheduler.settings.time_limit or MAX_TIME)
+        situation = scheduler.situation(running.conditions(self.availability, now))
+        return Job(situation, scheduler.settings, seconds, running.clock.origin, self.generation)
 
 
 def _modes_on(problem: Problem, active: Mask) -> dict[str, str]:

@@ -41,7 +41,7 @@ def test_the_latest_input_moves_the_belief_and_a_missing_part_stays():
     manager = started(ROBOT)
     manager.running.take_report(np.array([2.0, np.nan]), {})
     run(manager, 99, 101)
-    assert manager.running.horizon.forecast.beliefs[0].mean == pytest.approx([2, 0, 0])
+    assert manager.running.scheduler.forecast.beliefs[0].mean == pytest.approx([2, 0, 0])
 
 
 def test_only_a_change_calls_for_another_plan():

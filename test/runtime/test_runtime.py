@@ -16,7 +16,7 @@ from batchsched_ros.runtime.planner_thread import BackgroundPlanner, Planned
 from batchsched_ros.runtime.running import Options
 from batchsched_ros.runtime.scheduler import Manager
 from batchsched_ros.scheduling.planner import solve
-from batchsched_ros.scheduling.receding_horizon import RecedingHorizon
+from batchsched_ros.scheduling.scheduler import Scheduler
 from batchsched_ros.scheduling.settings import Settings
 from batchsched_ros.scheduling.window import Conditions
 from support import problems
@@ -35,7 +35,7 @@ def test_sliding_a_short_window_gives_the_long_plan(method, seed):
 
 def test_a_late_estimate_is_carried_through_the_commits_since():
     problem = build_problem(problems.sized(3, 4, 1, 5))
-    horizon = RecedingHorizon(problem, Settings())
+    horizon = Scheduler(problem)
     commits = [horizon.advance(Conditions()) for _ in range(5)]
     mean, covariance = np.ones(3), np.diag([1.0, 2, 3])
     horizon.forecast.take_estimate(0.2, np.arange(3), mean, covariance)
@@ -170,7 +170,7 @@ def test_refused_options_and_estimates_change_nothing():
     with pytest.raises(InputError, match="use_sim_time"):
         estimate = Estimate(np.arange(1), np.ones(1), np.eye(1))
         manager.running.take_estimates("topic", [estimate], ns(1.8e9), ns(99))
-    assert manager.options == Options() and manager.running.horizon.forecast.beliefs[0].mean == 0
+    assert manager.options == Options() and manager.running.scheduler.forecast.beliefs[0].mean == 0
     assert steps_at(manager, 99.95, 100.05) == [[0], [1]]
 
 
@@ -220,7 +220,7 @@ def test_beliefs_pass_through_a_model_that_never_began_but_a_prior_does_not():
     def variance_after_two_more_models(manager):
         for prior in (50, 70):
             manager.set_model(build_problem(named(prior)), ns(100.5), ns(100))
-        return manager.running.horizon.forecast.predicted(0.0)[0].covariance.item()
+        return manager.running.scheduler.forecast.predicted(0.0)[0].covariance.item()
 
     assert variance_after_two_more_models(started(named(1))) == pytest.approx(70)
     manager = started(named(1))

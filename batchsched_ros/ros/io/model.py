@@ -75,6 +75,7 @@ class ModelInput:
     def __init__(self, node: Node, accept: Callable[[Problem, int], None]) -> None:
         self.frame_id = ""
         self.refusal = ""  # why the latest model was refused, if it was
+        self.is_repeat = False  # whether the latest differs from the one before in its stamp alone
         self._logger, self._accept = node.get_logger(), accept
         self._running: _Model | None = None
         self._refused: _Model | None = None
@@ -119,6 +120,7 @@ class ModelInput:
 
     def _offer(self, model: _Model) -> None:
         problem = model.problem
+        self.is_repeat = self._running is not None and model.digest == self._running.digest
         try:
             self._accept(problem, model.stamp)
         except InputError as error:

@@ -1,0 +1,211 @@
+"""The receding horizon: plan K steps, commit the first, move on.
+
+A user's own loop, the replay and the node all schedule through this one class.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import fields
+from ..model.problem import Problem
+from ..model.sizes import MIN_GAP
+from ..model.updates import mismatch
+from ..numerics.linalg import Array, Mask
+from .constraints import Schedule, Usage, used
+from .forecast import Forecast
+from .objectives import carried_weight
+from .planner import solve
+from .result import Solution
+from .settings import SEARCHES, Settings, Weights
+from .window import Conditions, Situation, Window
+
+
+class Activation(NamedTuple):
+    step: int
+    time: float
+    active: Mask  # (m,)
+    reading: Mask  # (m,)
+    available: Mask  # (m,)
+
+
+class Scheduler:
+    """Says step by step which sensors to have on. It takes the arguments of ``plan``.
+
+    ``step``, ``update``, ``next_time``, ``ended``, ``warming`` and ``warnings`` are public.
+
+    It has no clock: times are the model's, and callers say when.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str = "greedy",
+        *,
+        objective: str | None = None,
+        weights: Weights = None,
+        seed: int = 0,
+        time_limit: float | None = None,
+    ) -> None:
+        self._given = Settings(method, objective, weights, seed, time_limit)
+        self.problem, self.settings = problem, self._given.for_problem(problem)
+        self.next_step = 0
+        self.last: Activation | None = None
+        self.plan: Solution | None = None
+        self.usage = Usage.none(len(problem.sensors))
+        self.forecast = Forecast(problem)
+        # For mse: the roots after the last commit, and the weights of the states before that.
+        self._committed: tuple[list[Array], tuple[Array, ...] | None] | None = None
+
+    @staticmethod
+    def of(problem: Problem, settings: Settings) -> "Scheduler":
+        scheduler = Scheduler(problem)
+        scheduler._given, scheduler.settings = settings, settings.for_problem(problem)
+        return scheduler
+
+    def step(
+        self,
+        unavailable: Iterable[str] = (),
+        mean: ArrayLike | None = None,
+        covariance: ArrayLike | None = None,
+    ) -> list[str]:
+        """The sensors to have on at ``next_time``, which then moves on.
+
+        ``mean`` and ``covariance`` are your filter's, after the last step's readings. Without
+        them the scheduler follows its own. Raises InputError, and then changes nothing.
+        """
+        if self.ended:
+            fields.refuse("step", "the model's listed times are all past")
+        named = self.problem.sensors_named
+        available = np.ones(len(self.problem.sensors), dtype=bool)
+        for name in [unavailable] if isinstance(unavailable, str) else unavailable:
+            available[named[fields.choice(name, "unavailable", list(named))]] = False
+        if mean is not None or covariance is not None:
+            states = np.arange(len(self.problem.state_names))
+            time = self.last.time if self.last else self.next_time
+            self.forecast.take_estimate(time, states, np.asarray(mean), np.asarray(covariance))
+        return self.problem.names_of(self.advance(Conditions(available)).active)
+
+    def update(self, problem: Problem) -> None:
+        """Go on with a model that has the same states, sensors and period, such as a new
+        linearisation. A changed prior replaces the belief. Raises InputError for any other."""
+        if part := mismatch(self.problem, problem):
+            fields.refuse("update", f"the model differs in its {part}; make a new Scheduler")
+        self.revise(problem, self._given)
+
+    @property
+    def ended(self) -> bool:
+        """Whether the model's listed times are all past."""
+        return self.problem.horizon.ended(self.next_step)
+
+    @property
+    def next_time(self) -> float:
+        return self.problem.horizon.time(self.next_step)
+
+    @property
+    def warming(self) -> list[str]:
+        """Those sensors of the last step that give no reading yet."""
+        return self.problem.names_of(self.last.active > self.last.reading) if self.last else []
+
+    def warnings(self) -> list[str]:
+        """What is wrong at present, such as a sensor that does not answer."""
+        return self.forecast.warnings(self.last.time if self.last else 0.0)
+
+    @property
+    def looks_ahead(self) -> bool:
+        """If not, ``commit`` needs no plan."""
+        return self.settings.looks_ahead(self.problem)
+
+    def revise(self, problem: Problem, settings: Settings) -> None:
+        """Go on with another budget, horizon or method for the same system."""
+        if problem.horizon.period != self.problem.horizon.period:
+            last = self.forecast.time
+            self.next_step = problem.horizon.first_from(0.0 if last is None else last + MIN_GAP / 2)
+        self.problem, self.settings, self.plan = problem, settings.for_problem(problem), None
+        self.forecast.revise(problem)
+
+    def situation(self, conditions: Conditions) -> Situation:
+        beliefs = self.forecast.predicted(self.next_time)
+        conditions = self.forecast.conditions(self.next_time, conditions)
+        return Situation(
+            self.problem, self.next_step, beliefs, self.usage, conditions, self._past_weights()
+        )
+
+    def _past_weights(self) -> tuple[Array, ...] | None:
+        if self.settings.objective != "mse" or not self._committed:
+            return None
+        (roots, before), blocks = self._committed, self.problem.blocks
+        scale = np.sqrt(self.settings.state_weights(self.problem))
+        moves = self.forecast.transitions(self.next_time)
+        return tuple(
+            carried_weight(roots[i], moves[i], scale[block.states], before[i] if before else None)
+            for i, block in enumerate(blocks)
+        )
+
+    def advance(self, conditions: Conditions) -> Activation:
+        """Plan and commit at once, for loops that need not keep up with a clock."""
+        if not self.looks_ahead:
+            return self.commit(conditions)
+        self.plan = solve(self.situation(conditions), self.settings, self.plan)
+        return self._commit(self.plan.window, self.plan.chosen)
+
+    def commit(self, conditions: Conditions) -> Activation:
+        """Commit the next step of ``self.plan``, less whatever the rules no longer allow.
+
+        A method that does not look ahead needs no plan, and fills this one step afresh. So does
+        greedy in place of a search that has no plan for this step.
+        """
+        situation = self.situation(conditions)
+        steps = None if self.problem.constraint_arrays.timed else 1  # a run must fit all its steps
+        wanted = self.plan.remainder(self.next_step) if self.plan and self.looks_ahead else None
+        if wanted is not None:
+            window = Window.of(situation, steps)
+            return self._commit(window, Schedule.of(window.rules.repaired(wanted[:1])))
+        settings = self.settings
+        if settings.method in SEARCHES:
+            settings = replace(settings, method="greedy")
+        quick = solve(
+            situation, settings, steps=None if settings.looks_ahead(self.problem) else steps
+        )
+        if quick.turn != self.usage.turn:
+            self.usage = replace(self.usage, turn=quick.turn)
+        return self._commit(quick.window, quick.chosen)
+
+    def _commit(self, window: Window, chosen: Schedule) -> Activation:
+        active, reading, situation = chosen.active[0], chosen.reading[0], window.situation
+        activation = Activation(
+            self.next_step, self.next_time, active, reading, window.available[0]
+        )
+        self.forecast.commit(activation.time, reading, situation.conditions)
+        if self.settings.objective == "mse":
+            self._committed = [b.root for b in self.forecast.beliefs], situation.past_weights
+        self.usage = used(self.usage, window.limits, activation.time, active)
+        if self.usage.credit > (most := window.rules.dearest_run()):
+            self.usage = replace(self.usage, credit=most)  # or a lull would end in a burst
+        self.next_step += 1
+        self.last = activation
+        return activation
+
+    def skip_to(self, step: int) -> None:
+        """Pass over steps. Sensors that were on have stayed on, and are charged for it."""
+        if step > self.next_step:
+            still_on = ~np.isnan(self.usage.on_since)
+            time, limits = self.problem.horizon.time(step - 1), self.problem.constraint_arrays
+            self.usage = used(self.usage, limits, time, still_on, step - self.next_step)
+            self.next_step = step
+
+    def resume(self, spent: Array, last_on: Array) -> None:
+        """Count what came before: the energy of the latest steps, oldest first, and the time
+        (m,) at which each sensor was last on."""
+        limits = self.problem.constraint_arrays
+        limit = limits.free_energy or 0.0
+        # What the latest steps spent beyond an even pace is still owed.
+        owed = np.cumsum(spent[::-1] - limit / limits.energy_steps).max(initial=0.0)
+        self.usage = replace(self.usage, spent=spent, last_on=last_on, credit=-min(owed, limit))
+
+    def release(self) -> None:
+        """Note that the sensors are no longer being kept on."""
+        self.usage = replace(self.usage, on_since=np.full(len(self.problem.sensors), np.nan))
