@@ -1,16 +1,17 @@
 """Readings of all sensors over time, from which a scheduler takes some."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimation.innovation import Readings
 from ..estimation.inputs import InputHistory
+from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
-from ..numerics.linalg import Array, Mask
+from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
+from ..numerics.linalg import Array, Indices, Mask
 
 
 def most_rows(problem: Problem) -> int:
@@ -33,9 +34,35 @@ class InputLog(NamedTuple):
     values: Array  # (U, p); NaN leaves an entry as it was
 
 
+class ReadingLog(NamedTuple):
+    """Readings with their own stamps, in the order of those."""
+
+    times: Array  # (R,)
+    steps: Indices  # (R,), the step at which its sensor must be on to give it
+    channels: Indices  # (R,)
+    values: Array  # (R, d)
+    variances: Array  # (R, d); NaN is the model's
+
+    def where(self, chosen: Mask | Indices | slice) -> "ReadingLog":
+        times, steps, channels, values, variances = self
+        return ReadingLog(
+            times[chosen], steps[chosen], channels[chosen], values[chosen], variances[chosen]
+        )
+
+    def table(self, rows: Indices, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
+        """The values and variances (T, c, d), with each reading in the one of ``rows`` (R,)."""
+        values, variances = np.full(shape, np.nan), np.full(shape, np.nan)
+        values[rows, self.channels], variances[rows, self.channels] = self.values, self.variances
+        return values, None if np.isnan(self.variances).all() else variances
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Made by ``load_recording`` for one model, whose order of sensors and states it has."""
+    """Made by ``load_recording`` for one model, whose order of sensors and states it has.
+
+    ``times`` are the scheduler's steps. A table has its readings and inputs at those. Topics have
+    theirs in the logs, and ``values`` then shows only the reading nearest to each step.
+    """
 
     times: Array  # (T,)
     values: Array  # (T, c, d); NaN where a channel gave no reading
@@ -46,6 +73,8 @@ class Recording:
     input_log: InputLog | None = None
     warnings: tuple[str, ...] = ()  # about the file that it was read from
     start: int = 0  # ns on the recorder's clock at which `times` is zero
+    reading_log: ReadingLog | None = None
+    availability: str = "known"  # what a replay assumes unless it is told
 
     def __len__(self) -> int:
         return len(self.times)
@@ -54,25 +83,68 @@ class Recording:
         """(c,)"""
         return ~np.isnan(self.values[row]).any(axis=1)
 
-    def head(self, rows: int) -> "Recording":
-        times, log = self.times[:rows], self.input_log
-        inputs, variances = (None if a is None else a[:rows] for a in (self.inputs, self.variances))
-        if log is not None and len(times):
-            log = InputLog(*(part[log.times <= times[-1]] for part in log))
-        return Recording(times, self.values[:rows], self.truth[:rows], inputs, (), variances, log)
+    @property
+    def readings(self) -> ReadingLog:
+        if self.reading_log is not None:
+            return self.reading_log
+        at = steps, channels = np.nonzero(~np.isnan(self.values).any(axis=2))
+        values = self.values[at]
+        variances = np.full_like(values, np.nan) if self.variances is None else self.variances[at]
+        return ReadingLog(self.times[steps], steps, channels, values, variances)
+
+    @property
+    def all_inputs(self) -> InputLog | None:
+        if self.input_log is not None or self.inputs is None:
+            return self.input_log
+        return InputLog(self.times, self.inputs)
+
+    def head(self, steps: int) -> "Recording":
+        times, readings, log = self.times[:steps], self.reading_log, self.input_log
+        if len(times) == len(self):
+            return self
+        inputs, variances = (
+            None if part is None else part[:steps] for part in (self.inputs, self.variances)
+        )
+        if log is not None:
+            log = InputLog(*(part[log.times < self.times[len(times)]] for part in log))
+        return replace(
+            self,
+            times=times,
+            values=self.values[:steps],
+            truth=self.truth[:steps],
+            inputs=inputs,
+            variances=variances,
+            input_log=log,
+            reading_log=None if readings is None else readings.where(readings.steps < len(times)),
+        )
+
+    def by_stamp(self) -> "Recording":
+        """A table of all the readings, with a row for each step and each stamp between them."""
+        if self.reading_log is None:
+            return self
+        times = np.union1d(self.times, self.reading_log.times)
+        times = times[np.diff(times, prepend=-np.inf) >= MIN_GAP / 2]
+        shape = len(times), *self.values.shape[1:]
+        if np.prod(shape) > 4 * MAX_WINDOW_NUMBERS:
+            raise InputError(f"{len(times)} different stamps are too many for {shape[1]} sensors")
+
+        def rows(stamps: Array) -> Indices:
+            return np.searchsorted(times, stamps, side="right") - 1
+
+        values, variances = self.reading_log.table(rows(self.reading_log.times), shape)
+        truth = np.full((len(times), self.truth.shape[1]), np.nan)
+        truth[rows(self.times)] = self.truth
+        return replace(
+            self, times=times, values=values, truth=truth, variances=variances, reading_log=None
+        )
 
     def retimed(self, problem: Problem) -> Problem:
         """``problem`` with this recording's times. Lists per step repeat."""
         return problem.retimed(self.times)
 
     def input_samples(self) -> list[tuple[float, Array]]:
-        """The rows' inputs and the logged ones, in the order of their times."""
-        samples: list[tuple[float, Array]] = []
-        if self.inputs is not None:
-            samples += zip(self.times.tolist(), self.inputs, strict=True)
-        if self.input_log is not None:
-            samples += zip(self.input_log.times.tolist(), self.input_log.values, strict=True)
-        return sorted(samples, key=lambda sample: sample[0])
+        log = self.all_inputs
+        return [] if log is None else list(zip(log.times.tolist(), log.values, strict=True))
 
     def input_history(self, problem: Problem) -> InputHistory:
         history = InputHistory(problem.default_input)
