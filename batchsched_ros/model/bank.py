@@ -2,7 +2,8 @@
 
 Shapes: K steps, c channels, N states (biases included), and d components, to which shorter
 readings are padded with zeros. ``variances`` are the readings' own, (c, d) or (K, c, d): each
-replaces the model's, keeping its correlations, unless it is NaN or not positive.
+replaces the model's, keeping its correlations, unless it is NaN or not positive, or the sensor's
+``reported_variance`` says otherwise.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ class Wiring(NamedTuple):
     model: SensorModel
     columns: Sequence[int]  # of the model's `states`
     bias: int | None  # the first of its bias states
+    variance_factor: float = 1.0  # on a reading's own variance
+    reported_variance: str | None = None
 
 
 class _Group:
@@ -39,7 +42,7 @@ class _Group:
         self.size, self.batch = models[0].size, models[0].batch(models)
         self._shifts = np.array([model.arguments[1] for model in models])
         self.maps = np.zeros((*self._shifts.shape, states))  # (g, s, N), states to arguments
-        for rows, (model, columns, _) in zip(self.maps, members.values(), strict=True):
+        for rows, (model, columns, *_) in zip(self.maps, members.values(), strict=True):
             np.add.at(rows.T, list(columns), model.arguments[0].T)
         self._flat = self.maps.reshape(-1, states).T.copy()
 
@@ -53,6 +56,10 @@ class SensorBank:
         self.shape = (count, size, states)
         self.angles = np.zeros((count, size), dtype=bool)  # the components that wrap
         self.limited = np.array([channel.model.is_limited for channel in channels], dtype=bool)
+        self._factors = np.array([[channel.variance_factor] for channel in channels])
+        rules = np.array([[channel.reported_variance or ""] for channel in channels])
+        self._reports = rules != "ignore"
+        self._most_ratio = np.where(rules == "at_least_sigma", 1.0, np.inf)
         self._C = np.zeros(self.shape)  # the constant linear part, with the bias columns
         self._noise, self._whitener = np.zeros((2, 1, count, size, size))
         self.least, self.most = np.full((count, size), -np.inf), np.full((count, size), np.inf)
@@ -158,11 +165,15 @@ class SensorBank:
         """R^(1/2), which broadcasts to (K, c, d, d)."""
         return self._per_step(steps, inverse=False)
 
+    def variance_ratios(self, steps: Indices, variances: Array) -> Array:
+        """(1 or K, c, d): the model's variance over the one that counts for each reading."""
+        modelled = (self.noise_roots(steps) ** 2).sum(axis=-1)
+        ratios = modelled / np.maximum(variances * self._factors, MIN_VARIANCE)
+        return np.where(self._reports & (variances > 0), np.minimum(ratios, self._most_ratio), 1.0)
+
     def _whitened(self, steps: Indices, columns: Array, variances: Array | None) -> Array:
         if variances is not None:
-            modelled = (self.noise_roots(steps) ** 2).sum(axis=-1)
-            ratios = np.where(variances > 0, modelled / np.maximum(variances, MIN_VARIANCE), 1.0)
-            columns = columns * np.sqrt(ratios)[..., None]
+            columns = columns * np.sqrt(self.variance_ratios(steps, variances))[..., None]
         if self._weights is not None:
             return self._weights * columns
         return self._per_step(steps, inverse=True) @ columns

@@ -74,8 +74,10 @@ class Block(BlockMotion):
     def bank(self) -> SensorBank:
         column = {state: at for at, state in enumerate(self.states.tolist())}
         wiring = [
-            Wiring(channel.model, [column[state] for state in channel.states], bias)
-            for channel, bias in zip(self._channels, self.bias_states, strict=True)
+            Wiring(
+                c.model, [column[s] for s in c.states], bias, c.variance_factor, c.reported_variance
+            )
+            for c, bias in zip(self._channels, self.bias_states, strict=True)
         ]
         return SensorBank(wiring, self._reading_size, self.size)
 

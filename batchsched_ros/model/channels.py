@@ -23,6 +23,8 @@ class Channel(NamedTuple):
     model: SensorModel
     states: tuple[int, ...]  # where the model's `states` are in problem.state_names
     bias: Bias | None
+    variance_factor: float
+    reported_variance: str | None
 
 
 def coupled_blocks(targets: Sequence[Target], sensors: Sequence[Sensor]) -> list[int]:
@@ -46,7 +48,8 @@ def channels_of(
             target = owners[states[model.subject]]
             block = blocks[target]
             where = (index, block, model.size, target, filled[block])
-            channels.append(Channel(name, *where, model, states, sensor.bias))
+            errors = sensor.bias, sensor.variance_factor, sensor.reported_variance
+            channels.append(Channel(name, *where, model, states, *errors))
             filled[block] += 1
     return tuple(channels)
 

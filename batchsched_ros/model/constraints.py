@@ -1,6 +1,6 @@
 """The limits on which sensors may be on, and the check that they can all be met."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -11,7 +11,7 @@ from ..numerics.linalg import Indices
 from . import fields
 from .horizon import Horizon
 from .sensors import Sensor
-from .sizes import MAX_GROUPS, MAX_SENSORS, MAX_TIMES
+from .sizes import MAX_GROUPS, MAX_LIFETIME, MAX_SENSORS, MAX_TIMES, MIN_GAP
 
 SLACK = 1 + 1e-9  # so that three costs of 0.1 fit a limit of 0.3
 
@@ -34,13 +34,24 @@ class Constraints:
     cost_limit: float | None = None
     energy_limit: float | None = None
     groups: tuple[Group, ...] = ()
+    lifetime: float | None = None  # s for which the batteries must last
 
 
 class ConstraintArrays:
     """The limits of one step as ``loads @ on <= capacities``, and the sensors' own rules."""
 
-    def __init__(self, constraints: Constraints, sensors: Sequence[Sensor], steps: int) -> None:
-        self.costs = np.array([sensor.cost for sensor in sensors])
+    def __init__(
+        self, constraints: Constraints, sensors: Sequence[Sensor], horizon: Horizon
+    ) -> None:
+        steps = horizon.steps
+        self.in_watts = sensors[0].power is not None
+        self.costs = np.array([sensor.cost for sensor in sensors])  # of a step, or in watts
+        self.sleep_costs = np.array([sensor.sleep_power for sensor in sensors])
+        self.start_costs = np.array([sensor.start_cost for sensor in sensors])
+        self.batteries = np.array([np.inf if s.battery is None else s.battery for s in sensors])
+        self.lifetime, self.energy_limit = constraints.lifetime or np.inf, constraints.energy_limit
+        self.hot_warm_up = np.array([(s.hot_start or s).warm_up for s in sensors])
+        self.hot_within = np.array([s.hot_start.within if s.hot_start else 0.0 for s in sensors])
         self.always_on = np.array([sensor.always_on for sensor in sensors])
         self.warm_up = np.array([sensor.warm_up for sensor in sensors])
         self.min_on = np.array([sensor.min_on for sensor in sensors])
@@ -67,9 +78,11 @@ class ConstraintArrays:
         if constraints.energy_limit is not None:
             reserved = steps * float(self.costs @ self.always_on)
             self.free_energy = constraints.energy_limit * SLACK - reserved
-        self.timed = bool(np.any([self.warm_up, self.min_on, self.min_interval, self.switch_time]))
+        timers = self.warm_up, self.min_on, self.min_interval, self.switch_time
+        self.timed = bool(np.any([*timers, self.start_costs]))
         # Whether a choice at one step can restrict a later step.
-        self.coupled = self.timed or self.free_energy is not None
+        has_batteries = bool(np.isfinite(self.batteries).any())
+        self.coupled = self.timed or has_batteries or self.energy_limit is not None
         self.budget_only = not (
             self.coupled or self.has_modes or len(loads) > 1 or self.always_on.any()
         )
@@ -86,7 +99,7 @@ def parse_budget(value: Any, horizon: Horizon) -> tuple[int, ...]:
 def parse_constraints(
     given: dict[str, Any], sensors: Sequence[Sensor], horizon: Horizon
 ) -> Constraints:
-    names = list(dict.fromkeys(name for s in sensors for name in (s.device, s.name)))
+    names = sensors_by_name(sensors)
     cost_limit, energy_limit = (
         fields.number(given[key], key, 0) if key in given else None
         for key in ("cost_limit", "energy_limit")
@@ -94,20 +107,39 @@ def parse_constraints(
     listed = fields.items(given.get("groups", []), "groups", MAX_GROUPS)
     groups = tuple(_group(value, f"groups[{index}]", names) for index, value in enumerate(listed))
     fields.distinct([group.name for group in groups], "groups")
-    return Constraints(parse_budget(given["budget"], horizon), cost_limit, energy_limit, groups)
+    lifetime = None
+    if "lifetime" in given:
+        lifetime = fields.number(given["lifetime"], "lifetime", MIN_GAP, MAX_LIFETIME)
+        if all(sensor.battery is None for sensor in sensors):
+            fields.refuse(
+                "lifetime", "is how long the batteries must last; no sensor has 'battery'"
+            )
+    budget = parse_budget(given["budget"], horizon)
+    return Constraints(budget, cost_limit, energy_limit, groups, lifetime)
 
 
-def _group(value: Any, place: str, names: Sequence[str]) -> Group:
+def sensors_by_name(sensors: Sequence[Sensor]) -> dict[str, list[int]]:
+    """The sensors that each name covers: "ptz/left" is one mode, and "ptz" is all of them."""
+    covered: dict[str, list[int]] = {}
+    for index, sensor in enumerate(sensors):
+        for name in dict.fromkeys((sensor.device, sensor.name)):
+            covered.setdefault(name, []).append(index)
+    return covered
+
+
+def parse_sensor_names(value: Any, place: str, known: Collection[str]) -> tuple[str, ...]:
+    members = tuple(fields.name(each, place) for each in fields.items(value, place, MAX_SENSORS))
+    for member in sorted(set(members).difference(known)):
+        fields.refuse(place, f"no sensor {member!r}; {fields.suggestion(member, known)}")
+    fields.distinct(members, place)
+    return members
+
+
+def _group(value: Any, place: str, names: Collection[str]) -> Group:
     given = fields.section(value, place, ("name", "sensors", "limit"))
     name = fields.name(given["name"], f"{place}.name")
     place = f"{place} ({name})"
-    listed = fields.items(given["sensors"], f"{place}.sensors", MAX_SENSORS)
-    members = tuple(fields.name(member, f"{place}.sensors") for member in listed)
-    for member in sorted(set(members) - set(names)):
-        fields.refuse(
-            f"{place}.sensors", f"no sensor {member!r}; {fields.suggestion(member, names)}"
-        )
-    fields.distinct(members, f"{place}.sensors")
+    members = parse_sensor_names(given["sensors"], f"{place}.sensors", names)
     return Group(name, members, fields.whole(given["limit"], f"{place}.limit"))
 
 
@@ -116,6 +148,10 @@ def refuse_contradictions(
 ) -> None:
     fixed = [sensor for sensor in sensors if sensor.always_on]
     cost = sum(sensor.cost for sensor in fixed)
+    # An energy is a cost times a number of steps, or a power times their seconds.
+    step = 1.0 if sensors[0].power is None else horizon.typical_gap
+    asleep = {s.device: s.sleep_power for s in sensors if not s.always_on}
+    reserved = (cost + sum(asleep.values())) * step * horizon.steps
 
     def refuse(place: str, limit: float, members: Sequence[Sensor], need: float) -> None:
         if need > limit * SLACK:
@@ -131,7 +167,12 @@ def refuse_contradictions(
     if constraints.cost_limit is not None:
         refuse("cost_limit", constraints.cost_limit, fixed, cost)
     if constraints.energy_limit is not None:
-        refuse("energy_limit", constraints.energy_limit, fixed, cost * horizon.steps)
+        refuse("energy_limit", constraints.energy_limit, fixed, cost * step * horizon.steps)
+        if reserved > constraints.energy_limit * SLACK:
+            cause = (
+                f"{constraints.energy_limit:g} contradicts sleep_power, which needs {reserved:g}"
+            )
+            fields.refuse("energy_limit", cause)
     entries: dict[str, int] = {}
     for sensor in sensors:
         place = f"sensors[{entries.setdefault(sensor.device, len(entries))}] ({sensor.name})"
@@ -139,20 +180,22 @@ def refuse_contradictions(
             fields.refuse(place, "always_on contradicts min_interval")
         if constraints.energy_limit is not None and not sensor.always_on:
             _refuse_dear_run(
-                sensor, place, horizon, constraints.energy_limit * SLACK - cost * horizon.steps
+                sensor, place, horizon, step, constraints.energy_limit * SLACK - reserved
             )
 
 
-def _refuse_dear_run(sensor: Sensor, place: str, horizon: Horizon, energy: float) -> None:
+def _refuse_dear_run(
+    sensor: Sensor, place: str, horizon: Horizon, step: float, energy: float
+) -> None:
     """A sensor that is affordable for one step must be so for the shortest run it may make."""
-    start = horizon.time(0)
+    start, cost = horizon.time(0), (sensor.cost - sensor.sleep_power) * step
     runs = {
         "min_on": horizon.first_from(start + sensor.min_on),
         "warm_up": horizon.first_from(start + sensor.warm_up) + 1,
     }
     for key, steps in runs.items():
-        need = min(steps, horizon.steps) * sensor.cost
-        if sensor.cost <= energy < need:
+        need = min(steps, horizon.steps) * cost
+        if cost <= energy < need:
             fields.refuse(
                 f"{place}.{key}",
                 f"contradicts energy_limit: one use needs {need:g}, and {energy:.6g} is free",

@@ -1,16 +1,19 @@
 """From a Problem back to the plain data of a model: the inverse of ``build_problem``."""
 
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ..numerics.linalg import Array
+from .dynamics import Dynamics
 from .horizon import Horizon
+from .keys import declared_keys
 from .parse import FORMAT
+from .places import Zone
 from .problem import Problem
-from .sensors import DURATIONS, Sensor
+from .sensors import Sensor
 from .target import Target
 
 
@@ -33,8 +36,33 @@ def describe(problem: Problem) -> dict[str, Any]:
         robust=asdict(problem.robust) if problem.robust else None,
         objective=problem.objective,
         weights=_by_state(problem, problem.weights, absent=0.0),
-        max_sigma=_by_state(problem, problem.max_sigma, absent=np.inf),
+        max_sigma=_by_state(problem, problem.max_sigma, absent=np.inf) or None,
+        lifetime=constraints.lifetime,
+        route=problem.route,
+        zones=[_zone(problem, zone) for zone in problem.zones] or None,
     )
+
+
+def _zone(problem: Problem, zone: Zone) -> dict[str, Any]:
+    max_sigma = _by_state(problem, zone.max_sigma, absent=np.inf)
+    unavailable = [problem.sensor_names[sensor] for sensor in zone.unavailable] or None
+    return _present(**vars(zone) | {"max_sigma": max_sigma, "unavailable": unavailable})
+
+
+def _declared(owner: type, holder: object) -> dict[str, Any]:
+    """The keys that ``owner`` declares, where ``holder`` has other than their defaults."""
+    each = ((key, getattr(holder, key), at.default) for key, at in declared_keys(owner).items())
+    return {
+        key: _plain(value)
+        for key, value, default in each
+        if (value is not None if default is None else value != default)
+    }
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return _present(**{key: _plain(item) for key, item in vars(value).items()})
+    return ([_plain(item) for item in value] or None) if isinstance(value, tuple) else value
 
 
 def _present(**entries: Any) -> dict[str, Any]:
@@ -72,7 +100,7 @@ def _target(target: Target, horizon: Horizon) -> dict[str, Any]:
             type=dynamics.kind,
             **_own_keys(dynamics.describe(), horizon, between=True),
             u=None if dynamics.u is None else _fitted(dynamics.u, horizon, between=True),
-            topic=dynamics.topic,
+            **_declared(Dynamics, dynamics),
         ),
         prior={"mean": target.prior_mean, "covariance": target.prior_covariance[None]},
     )
@@ -101,10 +129,5 @@ def _sensor(sensor: Sensor, horizon: Horizon) -> dict[str, Any]:
         carrier=sensor.carrier,
         target=sensor.target,
         **_own_keys(sensor.model.describe(), horizon),
-        topic=sensor.topic,
-        bias=asdict(sensor.bias) if sensor.bias else None,
-        outages=[list(span) for span in sensor.outages] or None,
-        cost=None if sensor.cost == 1 else sensor.cost,
-        always_on=sensor.always_on or None,
-        **{key: getattr(sensor, key) or None for key in (*DURATIONS, "switch_time")},
+        **_declared(Sensor, sensor) | ({} if sensor.power is None else {"cost": None}),
     )

@@ -48,6 +48,13 @@ class Horizon:
         gaps = np.array([self.period]) if self.times is None else np.diff(self.times)
         return gaps[:1] if len(gaps) and np.ptp(gaps) <= 1e-10 * gaps[0] else None
 
+    @cached_property
+    def typical_gap(self) -> float:
+        """The period, or the median gap of the listed times. A single time counts as a second."""
+        if self.times is None:
+            return self.period
+        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 1.0
+
     def first_from(self, time: float) -> int:
         """The first step at or after ``time``, which may be one past the end."""
         if self.times is None:

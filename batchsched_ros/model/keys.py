@@ -1,12 +1,28 @@
-"""The keys of one sensor or one dynamics, as its type reads them."""
+"""The keys of one sensor or one dynamics: how its type reads them, and those that all share."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NoReturn
 
 from ..numerics.linalg import Array
 from . import fields
 from .horizon import Horizon
 from .sizes import MAX_MAGNITUDE
+
+
+def model_key(read: Callable[..., Any], default: Any = None, *, sized: bool = False) -> Any:
+    """Declares an attribute of a dataclass as the optional model key of the same name.
+
+    That is all that parsing and describing need. ``read(value, place)`` checks the value. If it
+    is ``sized``, it also gets the size of the reading or the input.
+    """
+    return dataclasses.field(default=default, metadata={"read": read, "sized": sized})
+
+
+@cache
+def declared_keys(owner: type) -> dict[str, "dataclasses.Field[Any]"]:
+    return {each.name: each for each in dataclasses.fields(owner) if "read" in each.metadata}
 
 
 class Keys:
@@ -58,3 +74,13 @@ class Keys:
     def covariances(self, key: str, size: int, *, definite: bool = False) -> Array:
         """A number, a diagonal, a matrix or a list of matrices, as a stack."""
         return fields.covariances(self[key], self.place(key), size, definite=definite)
+
+    def declared(self, owner: type, size: int) -> dict[str, Any]:
+        """The checked values of the keys that ``owner`` declares, as far as they are given."""
+        return {
+            key: field.metadata["read"](
+                self[key], self.place(key), *[size] * field.metadata["sized"]
+            )
+            for key, field in declared_keys(owner).items()
+            if key in self
+        }

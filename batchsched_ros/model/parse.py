@@ -9,6 +9,7 @@ from . import fields
 from .constraints import parse_constraints
 from .errors import shown
 from .horizon import parse_horizon
+from .places import parse_points, parse_zones
 from .problem import Problem, Robustness
 from .sensors.parse import parse_sensors
 from .sizes import MAX_SENSORS, MAX_TIME, MIN_GAP
@@ -19,7 +20,7 @@ FORMAT = 1
 _REQUIRED = ("sensors", "horizon", "budget")
 _OPTIONAL = (
     *("format", "targets", "cost_limit", "energy_limit", "groups", "robust"),
-    *("objective", "weights", "max_sigma", "datum"),
+    *("objective", "weights", "max_sigma", "datum", "lifetime", "route", "zones"),
 )
 
 
@@ -43,6 +44,8 @@ def build_problem(model: Mapping[str, Any]) -> Problem:
         parse_weights(given["weights"], targets) if "weights" in given else None,
         parse_max_sigma(given["max_sigma"], targets) if "max_sigma" in given else None,
         _datum(given["datum"]) if "datum" in given else None,
+        parse_points(given["route"], "route", 2) if "route" in given else None,
+        parse_zones(given.get("zones", ()), targets, sensors),
     )
 
 

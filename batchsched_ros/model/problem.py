@@ -14,8 +14,15 @@ from . import fields
 from .angles import wrapped
 from .block import Block, Member
 from .channels import Channel, channels_of, coupled_blocks, refuse_large_blocks
-from .constraints import ConstraintArrays, Constraints, parse_budget, refuse_contradictions
+from .constraints import (
+    ConstraintArrays,
+    Constraints,
+    parse_budget,
+    refuse_contradictions,
+    sensors_by_name,
+)
 from .horizon import Horizon
+from .places import Zone, parse_points
 from .sensors import Placed, Sensor
 from .sizes import MAX_STEPS, MAX_TIME, MIN_GAP
 from .target import Target, parse_weights, state_owners
@@ -47,10 +54,23 @@ class Problem:
     weights: Array | None = None  # (n,)
     max_sigma: Array | None = None  # (n,), infinite where there is no bound
     datum: tuple[float, float, float] | None = None  # latitude and longitude in degrees, altitude
+    route: Array | None = None  # (points, 2), of the first target
+    zones: tuple[Zone, ...] = ()
 
     def __post_init__(self) -> None:
         refuse_large_blocks(self.targets, self.channels, self.target_blocks, self.horizon.steps)
         refuse_contradictions(self.constraints, self.sensors, self.horizon)
+        if self.route is not None:
+            self._need_a_position("route", self.target_positions[0])
+        if self.zones:
+            self._need_a_position("zones", max(self.target_positions, key=len))
+        if self.max_sigma is None and any(zone.max_sigma is not None for zone in self.zones):
+            object.__setattr__(self, "max_sigma", frozen(np.full(len(self.state_names), np.inf)))
+
+    @staticmethod
+    def _need_a_position(key: str, states: Sequence[int]) -> None:
+        if len(states) < 2:
+            fields.refuse(key, "needs a position; name two of the states 'x' and 'y'")
 
     def __repr__(self) -> str:
         return (
@@ -96,6 +116,21 @@ class Problem:
             for s in self.sensors
         )
         return replace(self, sensors=sensors)
+
+    def with_route(self, points: Any) -> "Problem":
+        """A copy with another route, or with none. It shares the blocks and all that is cached."""
+        if points is not None:
+            self._need_a_position("route", self.target_positions[0])
+            points = parse_points(points, "route", 2)
+        copy = object.__new__(Problem)
+        shared = {"blocks": self.blocks, "constraint_arrays": self.constraint_arrays}
+        copy.__dict__.update(self.__dict__, **shared, route=points)
+        return copy
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the model or one of its zones has a ``max_sigma``."""
+        return self.max_sigma is not None
 
     # States and inputs
 
@@ -169,12 +204,7 @@ class Problem:
 
     @cached_property
     def sensors_named(self) -> dict[str, list[int]]:
-        """The sensors that each name covers: "ptz/left" is one mode, and "ptz" is all of them."""
-        covered: dict[str, list[int]] = {}
-        for index, sensor in enumerate(self.sensors):
-            for name in dict.fromkeys((sensor.device, sensor.name)):
-                covered.setdefault(name, []).append(index)
-        return covered
+        return sensors_by_name(self.sensors)
 
     def names_of(self, sensors: Mask) -> list[str]:
         return [self.sensor_names[i] for i in sensors.nonzero()[0].tolist()]
@@ -186,7 +216,7 @@ class Problem:
 
     @cached_property
     def constraint_arrays(self) -> ConstraintArrays:
-        return ConstraintArrays(self.constraints, self.sensors, self.horizon.steps)
+        return ConstraintArrays(self.constraints, self.sensors, self.horizon)
 
     @cached_property
     def channels(self) -> tuple[Channel, ...]:

@@ -16,6 +16,8 @@ MAX_NUMBERS = 2_000_000  # in any one array of a model
 MAX_REPEATED = 4_000_000  # in the copies that modes and `target: all` make of their keys
 MAX_WINDOW_NUMBERS = 50_000_000  # K (c d N + N²), summed over the blocks
 MAX_OUTAGES = 10_000
+MAX_ROUTE = 100_000  # points of a route, or corners of a polygon
+MAX_ZONES = 10_000
 MAX_NAME = 128
 MAX_TOPIC = 255
 
@@ -26,6 +28,7 @@ MIN_VARIANCE = 1e-30
 # Seconds. A ROS stamp resolves 1e-9 s and ends at 2.1e9 s.
 MIN_GAP = 1e-6
 MAX_TIME = 1e8
+MAX_LIFETIME = 2e9
 TIME_TOLERANCE = 1e-9
 
 # A running belief saturates here: the state is then simply unknown, and recovers when sensed.

@@ -131,13 +131,11 @@ def parse_weights(value: Any, targets: Sequence[Target]) -> Array:
     return weights
 
 
-def parse_max_sigma(value: Any, targets: Sequence[Target]) -> Array:
+def parse_max_sigma(value: Any, targets: Sequence[Target], place: str = "max_sigma") -> Array:
     """(n,). A state that is left out has no bound."""
     if not isinstance(value, Mapping) or not value:
-        fields.refuse(
-            "max_sigma", "expected a mapping from states to bounds, like {x: 0.4, y: 0.4}"
-        )
-    return _per_state(value, "max_sigma", targets, np.inf, (1e-15, MAX_SIGMA))
+        fields.refuse(place, "expected a mapping from states to bounds, like {x: 0.4, y: 0.4}")
+    return _per_state(value, place, targets, np.inf, (1e-15, MAX_SIGMA))
 
 
 def _per_state(

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from .. import fields
 from ..horizon import Horizon
-from ..keys import Keys
+from ..keys import Keys, declared_keys
 from ..registry import Registry
 from .base import Dynamics
 from .linear import ConstantVelocity, Continuous, Discrete
@@ -26,10 +25,11 @@ _TYPES: Registry[Dynamics] = Registry(
 
 
 def parse_dynamics(value: Any, place: str, horizon: Horizon) -> Dynamics:
-    found, given = _TYPES.select(value, place, (), ("u", "topic"))
+    input_keys = ("u", *declared_keys(Dynamics))
+    found, given = _TYPES.select(value, place, (), input_keys)
     keys = Keys(given, place, horizon)
     dynamics = found.parse(keys)
-    for key in ("u", "topic"):
+    for key in input_keys:
         if key in keys and not dynamics.input_size:
             takes_matrix = "B" in found.optional
             keys.refuse(key, "an input needs the matrix B" if takes_matrix else "takes no input")
@@ -39,5 +39,11 @@ def parse_dynamics(value: Any, place: str, horizon: Horizon) -> Dynamics:
         if more:
             keys.refuse("u", "expected one input vector, or a list of them")
         horizon.check_list(u, keys.place("u"), between=True)
-    topic = fields.topic(given["topic"], keys.place("topic")) if "topic" in keys else None
-    return replace(dynamics, kind=given["type"], u=u, topic=topic)
+    if "turn_rate_topic" in keys:
+        if dynamics.heading is None or dynamics.input_size < 2:
+            keys.refuse("turn_rate_topic", "these dynamics have no turn rate as their second input")
+        if "topic" not in keys:
+            keys.refuse("turn_rate_topic", "needs 'topic', for the speed")
+    return replace(
+        dynamics, kind=given["type"], u=u, **keys.declared(Dynamics, dynamics.input_size)
+    )

@@ -1,13 +1,18 @@
 """What every type of dynamics provides."""
 
+# ruff: noqa: RUF009  (model_key is dataclasses.field)
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...numerics.linalg import Array, Indices
-from ..keys import Keys
+from ..fields import topic as read_topic
+from ..fields import vector
+from ..keys import Keys, model_key
 from ..registry import Configurable
 from ..transition import Path, Transition
 
@@ -22,7 +27,9 @@ class Dynamics(Configurable, ABC):
     # The keys that all types share, filled in after `parse`.
     kind: str = ""
     u: Array | None = None  # (1 or one per interval, p), the input to expect
-    topic: str | None = None
+    topic: str | None = model_key(read_topic)
+    turn_rate_topic: str | None = model_key(read_topic)
+    still_below: Array | None = model_key(partial(vector, least=1e-15, or_one=True), sized=True)
 
     @classmethod
     @abstractmethod
@@ -68,6 +75,10 @@ class Dynamics(Configurable, ABC):
     def follows_steps(self) -> bool:
         """Whether a move depends on which steps it spans, and not only on its duration."""
         return self.cycle > 1
+
+    def is_still(self, input: Array) -> bool:
+        """Whether the target stands under this input, by ``still_below``."""
+        return self.still_below is not None and bool((np.abs(input) < self.still_below).all())
 
     def transitions(self, gaps: Array, means: Array, inputs: Array) -> Transition:
         """Stacks of K moves, each from its own mean, for dynamics that do not follow the steps."""

@@ -9,24 +9,14 @@ import numpy as np
 
 from .. import fields
 from ..horizon import Horizon
-from ..keys import Keys
+from ..keys import Keys, declared_keys
 from ..registry import Registry
-from ..sizes import (
-    MAX_CHANNELS,
-    MAX_MODES,
-    MAX_OUTAGES,
-    MAX_REPEATED,
-    MAX_SENSORS,
-    MAX_SIGMA,
-    MAX_TIME,
-    MAX_WINDOW_NUMBERS,
-    MIN_GAP,
-)
+from ..sizes import MAX_CHANNELS, MAX_MODES, MAX_REPEATED, MAX_SENSORS, MAX_WINDOW_NUMBERS
 from ..target import ALL, Layout, Target
 from .base import Scene, SensorModel
 from .linear import Direct, Linear
 from .range_bearing import Bearing, Range, RangeBearing
-from .sensor import DURATIONS, Bias, Sensor, View, full_name
+from .sensor import Sensor, View, full_name
 
 
 class Scenes:
@@ -95,8 +85,9 @@ _TYPES: Registry[SensorModel] = Registry(
         "range_bearing": RangeBearing,
     },
 )
-_SECONDS = (*DURATIONS, "switch_time")
-_COMMON = ("carrier", "target", "topic", "modes", "outages", "cost", "always_on", "bias")
+_SHARED = ("carrier", "target", "modes", *declared_keys(Sensor))
+_NEEDS = {"frames": "topic", "sleep_power": "power", "battery_topic": "battery"}
+_OF_THE_DEVICE = ("sleep_power", "battery", "battery_topic")
 
 
 def parse_sensors(value: Any, targets: Sequence[Target], horizon: Horizon) -> tuple[Sensor, ...]:
@@ -111,6 +102,13 @@ def parse_sensors(value: Any, targets: Sequence[Target], horizon: Horizon) -> tu
         for mode in _modes(entry, fields.entry_place(entry, f"sensors[{index}]")):
             sensor = _sensor(mode, scenes, horizon)
             sensors.append(sensor)
+            if (sensor.power is None) != (sensors[0].power is None):
+                with_power, without = (sensors[0], sensor)[:: 1 if sensor.power is None else -1]
+                fields.refuse(
+                    mode.place,
+                    f"{with_power.name} has 'power' and {without.name} has not; "
+                    "give all sensors 'power', or all 'cost'",
+                )
             for name in (sensor.device, sensor.name, *(view.name for view in sensor.views)):
                 if owners.setdefault(name, index) != index:
                     fields.refuse(
@@ -169,63 +167,48 @@ def _modes(entry: Any, place: str) -> Iterator[_Mode]:
             fields.refuse(f"{here}.name", "a mode's name has no '/' or '.'")
         if "modes" in mode:
             fields.refuse(f"{here}.modes", "a mode has no modes of its own")
+        for key in _OF_THE_DEVICE:
+            if key in mode:
+                fields.refuse(f"{here}.{key}", "belongs to the sensor, not to one of its modes")
         given = {**entry, **mode, "name": entry.get("name")}
         yield _Mode(names[-1], given, here, {key: place for key in entry if key not in mode})
 
 
 def _sensor(mode: _Mode, scenes: Scenes, horizon: Horizon) -> Sensor:
     type_at = mode.written_at.get("type", "")
-    found, given = _TYPES.select(mode.keys, mode.place, ("name",), (*_COMMON, *_SECONDS), type_at)
+    found, given = _TYPES.select(mode.keys, mode.place, ("name",), _SHARED, type_at)
     keys = Keys(given, mode.place, horizon, mode.written_at)
     device = fields.name(given["name"], keys.place("name"))
     carrier, target = scenes.named(keys, "carrier"), scenes.named(keys, "target")
-    if target == ALL and "topic" in keys:
-        keys.refuse("topic", "a topic does not say which target was read; name one 'target'")
-    if "switch_time" in keys and mode.name is None:
-        keys.refuse("switch_time", "needs 'modes' to switch between")
-    always_on = fields.flag(given.get("always_on", False), keys.place("always_on"))
-    if always_on and len(given.get("modes", ())) > 1:
-        keys.refuse(
-            "always_on",
-            "contradicts modes, of which one is on at a time; leave room in the budget instead",
-        )
     views = scenes.views(found, keys, full_name(device, mode.name), carrier, target)
     size = views[0].model.size
     for view in views:
         if view.model.size != size:
             keys.refuse("target", f"{view.name} has {view.model.size} components, not {size}")
-    return Sensor(
-        device,
-        mode.name,
-        given["type"],
-        views,
-        carrier,
-        target,
-        fields.topic(given["topic"], keys.place("topic")) if "topic" in keys else None,
-        _outages(given.get("outages"), keys.place("outages")),
-        _bias(given["bias"], keys.place("bias"), size) if "bias" in keys else None,
-        keys.number("cost", 0) if "cost" in keys else 1.0,
-        always_on,
-        *(keys.number(key, 0, MAX_TIME) if key in keys else 0.0 for key in _SECONDS),
-    )
+    shared = keys.declared(Sensor, size)
+    if "power" in shared:
+        shared["cost"] = shared["power"]
+    sensor = Sensor(device, mode.name, given["type"], views, carrier, target, **shared)
+    _refuse_contradictions(sensor, keys)
+    return sensor
 
 
-def _outages(value: Any, place: str) -> tuple[tuple[float, float], ...]:
-    outages = []
-    for index, pair in enumerate(fields.items([] if value is None else value, place, MAX_OUTAGES)):
-        here = f"{place}[{index}]"
-        if not fields.is_list(pair) or len(pair) != 2:
-            fields.refuse(here, "expected a pair [start, end]")
-        start, end = fields.number(pair[0], here), fields.unchecked_float(pair[1], here)
-        if not start <= end:
-            fields.refuse(here, f"the end {end:g} does not follow the start {start:g}")
-        outages.append((start, end))
-    return tuple(outages)
-
-
-def _bias(value: Any, place: str, size: int) -> Bias:
-    given = fields.section(value, place, ("sigma", "time_constant"))
-    return Bias(
-        fields.vector(given["sigma"], f"{place}.sigma", size, 1e-15, MAX_SIGMA, or_one=True),
-        fields.number(given["time_constant"], f"{place}.time_constant", MIN_GAP, MAX_TIME),
-    )
+def _refuse_contradictions(sensor: Sensor, keys: Keys) -> None:
+    for key, needed in _NEEDS.items():
+        if key in keys and needed not in keys:
+            keys.refuse(key, f"needs {needed!r}")
+    if sensor.target == ALL and sensor.topic:
+        keys.refuse("topic", "a topic does not say which target was read; name one 'target'")
+    if "switch_time" in keys and sensor.mode is None:
+        keys.refuse("switch_time", "needs 'modes' to switch between")
+    if sensor.always_on and sensor.mode and len(keys["modes"]) > 1:
+        keys.refuse(
+            "always_on",
+            "contradicts modes, of which one is on at a time; leave room in the budget instead",
+        )
+    if sensor.power is not None and "cost" in keys:
+        keys.refuse("power", "takes the place of 'cost'; give one or the other")
+    if sensor.power is not None and sensor.sleep_power > sensor.power:
+        keys.refuse("sleep_power", f"is more than the power when on, {sensor.power:g} W")
+    if sensor.hot_start and sensor.hot_start.warm_up > sensor.warm_up:
+        keys.refuse("hot_start", f"its warm_up is longer than the cold one, {sensor.warm_up:g} s")
