@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +13,8 @@ from ..numerics.threads import use_one_blas_thread
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # run as a program, so the process is ours
         use_one_blas_thread()
+        # Leave by an exception, so that temporary files are removed on the way out.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
     try:

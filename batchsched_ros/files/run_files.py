@@ -21,23 +21,25 @@ _POSE = range(6)  # x, y, z, roll, pitch and yaw among a message's fields
 def run_table(run: Run) -> bytes:
     """CSV, with a row for each step."""
     problem = run.problem
-    header, columns = ["time"], [_texts(run.times)]
+    columns = {"time": _texts(run.times)}
     if run.recording.start:
-        header.append("stamp")
-        columns.append(_stamps(run))
+        columns["stamp"] = _stamps(run)
+    on = zip(problem.sensor_names, run.active.T.astype(float), strict=True)
+    switches = {f"on_{name}": _texts(column) for name, column in on}
     parts = {"": run.estimates, "sigma_": run.sigmas, "smoothed_": run.smoothed, "true_": run.truth}
     for prefix, values in parts.items():
-        for name, column in zip(problem.state_names, values.T, strict=True):
+        for state, column in zip(problem.state_names, values.T, strict=True):
+            name = prefix + state
+            while name in columns or name in switches:  # as for a state that is named time
+                name = f"state_{name}"
             if not np.isnan(column).all():
-                header.append(prefix + name)
-                columns.append(_texts(column))
-    header += [f"on_{name}" for name in problem.sensor_names]
-    columns += map(_texts, run.active.T.astype(float))
+                columns[name] = _texts(column)
+    columns |= switches
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     # A spreadsheet would run a name that starts like a formula.
-    writer.writerow("'" * name.startswith(_FORMULA_STARTS) + name for name in header)
-    writer.writerows(zip(*columns, strict=True))
+    writer.writerow("'" * name.startswith(_FORMULA_STARTS) + name for name in columns)
+    writer.writerows(zip(*columns.values(), strict=True))
     return text.getvalue().encode()
 
 

@@ -2,9 +2,11 @@
 
 import codecs
 import os
+import signal
 import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -78,18 +80,35 @@ def write_whole(path: FilePath, data: bytes) -> None:
 def write_all(files: Mapping[str, bytes]) -> None:
     """No file is replaced until the contents of all of them are on disk."""
     path, drafts = "", {}
+    streams = [path for path in files if Path(path).exists() and not Path(path).is_file()]
     try:
-        with ExitStack() as stack:
-            for path, data in files.items():
-                check_writable(path)
-                if Path(path).exists() and not Path(path).is_file():
-                    Path(path).write_bytes(data)  # a device or a pipe must not be replaced
-                    continue
+        for path in files:
+            check_writable(path)
+        for path in streams:  # a device or a pipe must not be replaced
+            Path(path).write_bytes(files[path])
+        with _signals_deferred(), ExitStack() as stack:
+            for path in (each for each in files if each not in streams):
                 target = Path(path).resolve()
                 folder = tempfile.TemporaryDirectory(dir=target.parent, prefix=".batchsched")
                 drafts[path] = Path(stack.enter_context(folder), target.name)
-                drafts[path].write_bytes(data)
+                drafts[path].write_bytes(files[path])
             for path, draft in drafts.items():
                 draft.replace(Path(path).resolve())
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """A signal that would end the process takes effect only after the block."""
+    heard: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()
+    handlers = {n: signal.signal(n, lambda number, _: heard.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if heard:
+            signal.raise_signal(heard[0])

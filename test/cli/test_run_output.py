@@ -2,6 +2,9 @@
 
 import csv
 import json
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -118,3 +121,25 @@ def test_warnings_are_in_the_json_and_on_stderr(capsys, tmp_path):
     assert "converted a0" in data["warnings"][0]
     assert "max_sigma is not held at 2 of 2 steps: x reaches" in data["warnings"][-1]
     assert err.splitlines() == [f"batchsched: warning: {each}" for each in data["warnings"]]
+
+
+def test_a_state_named_time_does_not_double_that_column(run, tmp_path):
+    model = write_model(tmp_path / "m.json", WALK | {"state": ["time"]})
+    run("simulate", model, "--steps", 2, "--output", tmp_path / "out.csv")
+    header = (tmp_path / "out.csv").read_text().splitlines()[0]
+    assert header == "time,state_time,sigma_time,smoothed_time,true_time,on_s"
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_during_a_write_leaves_whole_files_and_no_folder(tmp_path, name):
+    program = f"""
+import pathlib, signal
+from batchsched_ros.files.text import write_all
+write = pathlib.Path.write_bytes
+pathlib.Path.write_bytes = lambda *both: (write(*both), signal.raise_signal(signal.{name}))
+signal.signal(signal.{name}, signal.SIG_DFL)
+write_all({{{str(tmp_path / "a")!r}: b"1", {str(tmp_path / "b")!r}: b"2"}})
+"""
+    ended = subprocess.run([sys.executable, "-c", program], check=False, timeout=60)
+    assert ended.returncode == -getattr(signal, name)
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"a": "1", "b": "2"}
