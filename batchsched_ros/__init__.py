@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from .scheduling.bounds.limits import limits
     from .scheduling.planner import plan
     from .scheduling.result import Plan
+    from .scheduling.scheduler import Scheduler
     from .simulation.loop import replay, simulate
 
 __all__ = [
     "InputError",
     "Plan",
     "Problem",
+    "Scheduler",
     "build_problem",
     "limits",
     "load_problem",
@@ -36,6 +38,7 @@ _HOMES = {
     "InputError": "model.errors",
     "Plan": "scheduling.result",
     "Problem": "model.problem",
+    "Scheduler": "scheduling.scheduler",
     "build_problem": "model.parse",
     "limits": "scheduling.bounds.limits",
     "load_problem": "files.model_file",
