@@ -30,7 +30,7 @@ class Columns:
                 self._by_name.setdefault(folded(name), []).append(at)
         self.used: list[int] = []
         self.factors: list[float] = []  # to SI
-        self.taken = {table.time}
+        self.taken = set(table.clock)
         self._physical = {s for t in range(len(problem.targets)) for s in _physical(problem, t)}
         self.readings = self._readings(partial)  # by channel
         self.variances = {i: found for i in self.readings if (found := self._variances(i))}

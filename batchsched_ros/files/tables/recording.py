@@ -19,7 +19,7 @@ from ..bags.sources import Sources
 from ..bags.storage import MAX_MESSAGES
 from ..text import FilePath
 from .columns import Columns
-from .dialects import PLOTJUGGLER_TIME, Table
+from .dialects import LATEST, PLOTJUGGLER_TIME, Table
 from .plotjuggler import Export, is_export
 
 
@@ -81,6 +81,9 @@ class _Cells:
             self._times.append(row.time)
             numbers.extend(table.numbers(row, columns.used))
         self.numbers: Array = np.array(numbers).reshape(len(self._lines), -1)
+        if table.is_dated and self._times[0] > self._times[-1]:  # the latest row comes first
+            self._lines, self._times = self._lines[::-1], self._times[::-1]
+            self.numbers = self.numbers[::-1]
         for row, at in np.argwhere(np.abs(self.numbers) > MAX_MAGNITUDE)[:1]:
             fields.number(self.numbers[row, at], self._place(row, at))
         self.numbers *= columns.factors
@@ -98,16 +101,22 @@ class _Cells:
     def increasing_times(self) -> tuple[Array, int]:
         """The times, and the nanoseconds that were taken off them if they count from an epoch."""
         exact, lines = self._times, self._lines
-        start = exact[0] if abs(exact[0]) > MAX_TIME else Decimal(0)
+        start = exact[0] if self._table.is_dated or abs(exact[0]) > MAX_TIME else Decimal(0)
         times = np.array([float(time - start) for time in exact])
         for row in np.flatnonzero(np.diff(times) < MIN_GAP / 2)[:1] + 1:
+            if self._table.is_dated:
+                raise InputError(
+                    f"line {lines[row]}: the time must increase, but is not after that of line "
+                    f"{lines[row - 1]}; sort the rows, and where the clocks were put back, give "
+                    "the times with their zone"
+                )
             remedy = f"; if a row has one topic, call the time {PLOTJUGGLER_TIME}"
             raise InputError(
                 f"line {lines[row]}: the time must increase, but {exact[row]:.30g} follows "
                 f"{exact[row - 1]:.30g}" + remedy * (exact[row] == exact[row - 1])
             )
-        if times[-1] > MAX_TIME:
-            raise InputError(f"line {lines[-1]}: the time passes the limit of {MAX_TIME:g} s")
+        if times[-1] > LATEST:
+            raise InputError(f"line {lines[-1]}: the time passes the limit of {LATEST:g} s")
         return times, int(start * 10**9)
 
     def variances(self, at: list[int]) -> Array:
