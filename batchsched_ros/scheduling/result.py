@@ -11,6 +11,7 @@ from ..model import fields
 from ..numerics.linalg import Array, Mask, log_det_of
 from .bounds.certificate import gain_bound, least_cost
 from .constraints import Schedule
+from .energy import energy_of
 from .methods.timetable import Timetable
 from .objectives import cost_of, log_det, squared_error, steps_held, variances_of
 from .settings import Settings
@@ -82,8 +83,10 @@ class Plan:
 
     @property
     def energy(self) -> float:
-        """The sum of the sensors' costs over the steps that they are on."""
-        return float(self._chosen.active.sum(axis=0) @ self._window.limits.costs)
+        """What the schedule spends: in the unit of ``cost``, or in joules with ``power``."""
+        before = ~np.isnan(self._window.situation.usage.on_since)
+        spent = energy_of(self._problem, self._chosen.active, self._window.times, before)
+        return float(spent.sum())
 
     @cached_property
     def gain(self) -> float:
