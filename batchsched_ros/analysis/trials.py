@@ -87,7 +87,7 @@ class Trials:
                 self._world = seed, World(self.problem, settings.seed).record(self.steps)
             world = self._world[1]
         return closed_loop(
-            self._problem_of(case), settings, world, foresees_gaps=self.recording is not None
+            self._problem_of(case), settings, world, "blind" if self.recording is None else None
         )
 
     def score(self, job: Job) -> Score:

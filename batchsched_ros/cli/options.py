@@ -11,6 +11,7 @@ from ..model.errors import located
 from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
 from ..scheduling.settings import METHODS, OBJECTIVES, parse_weights
+from ..simulation.loop import AVAILABILITIES
 from ..simulation.recording import Recording
 
 
@@ -80,6 +81,15 @@ def add_recording(parser: ArgumentParser, optional: bool = False) -> None:
     )
 
 
+def add_availability(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--availability",
+        choices=AVAILABILITIES,
+        help="blind: the scheduler learns that a sensor has no reading only by switching it on; "
+        "known: it is told (blind for standard topics, and else known)",
+    )
+
+
 def problem(arguments: Namespace) -> Problem:
     """The model, with the keys that flags replace."""
     problem = load_problem(arguments.model)
@@ -99,4 +109,6 @@ def planning(arguments: Namespace) -> dict[str, Any]:
 
 def recording(arguments: Namespace, problem: Problem) -> Recording:
     topics = fields.pairs(arguments.topic, "--topic", "TOPIC=SENSOR")
-    return load_recording(arguments.recording, problem, topics)
+    loaded = load_recording(arguments.recording, problem, topics)
+    availability = getattr(arguments, "availability", None)
+    return replace(loaded, availability=availability) if availability else loaded

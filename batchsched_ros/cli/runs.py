@@ -47,6 +47,7 @@ def text(held: float) -> str:
 
 Files = dict[str, Callable[[Run], bytes]]  # by path
 _KEYS = ("steps", "activations", "rmse", "smoothed_rmse", "predicted_rmse", "nees", "energy")
+_KEYS += ("coverage", "availability")
 
 
 def add_files(parser: ArgumentParser) -> None:

@@ -1,81 +1,31 @@
-"""Scheduler and tracker in a closed loop, offline. They are the objects that the nodes run."""
+"""The scheduler and the tracker that the nodes run, in a closed loop with no ROS."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..estimation.belief import Belief
 from ..estimation.diagnosis import NOTHING_MEASURED, REMEMBERED
 from ..estimation.tracker import Tracker
 from ..model import fields
 from ..model.problem import Problem
-from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
-from ..scheduling.receding_horizon import Activation, RecedingHorizon
+from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
+from ..numerics.linalg import Mask
+from ..scheduling.scheduler import Scheduler
 from ..scheduling.settings import Settings, Weights
-from .playback import Playback
-from .recording import Recording
+from ..scheduling.window import Conditions
+from .drivers import Message, RecordedDrivers
+from .recording import LEAD_TIME, Recording
 from .run import Run
 from .world import World, parse_episode
 
-_MOST_WARNINGS = 50
-
-
-class RunLog:
-    def __init__(self, problem: Problem, recording: Recording) -> None:
-        self._problem, self._recording = problem, recording
-        rows, blocks = len(recording), problem.blocks
-        self._active, self._reading, self._available = np.zeros(
-            (3, rows, len(problem.sensors)), dtype=bool
-        )
-        self._fused = np.zeros(recording.values.shape[:2], dtype=bool)
-        self._predicted = tuple(np.empty((rows, block.size)) for block in blocks)
-        self._means = tuple(np.empty((rows, block.size)) for block in blocks)
-        self._roots = tuple(np.empty((rows, block.size, block.size)) for block in blocks)
-        self.noise_ratios = np.ones(self._active.shape)
-        self._warnings: dict[str, float] = {}  # with the time at which each was first given
-        self._seconds = 0.0
-
-    def planned(
-        self, row: int, activation: Activation, predicted: Sequence[Belief], seconds: float
-    ) -> None:
-        self._active[row], self._reading[row] = activation.active, activation.reading
-        self._available[row] = activation.available
-        for means, belief in zip(self._predicted, predicted, strict=True):
-            means[row] = belief.mean
-        self._seconds += seconds
-
-    def filtered(self, row: int, channels: Iterable[int], beliefs: Sequence[Belief]) -> None:
-        for channel in channels:
-            self._fused[row, channel] = True
-        for means, roots, belief in zip(self._means, self._roots, beliefs, strict=True):
-            means[row], roots[row] = belief
-
-    def warn(self, time: float, warnings: Iterable[str]) -> None:
-        for text in warnings:
-            if len(self._warnings) < _MOST_WARNINGS:
-                self._warnings.setdefault(text, time)
-
-    def run(self) -> Run:
-        pairs = zip(self._problem.blocks, self._roots, strict=True)
-        return Run(
-            self._problem,
-            self._recording,
-            self._active,
-            self._reading,
-            self._available,
-            np.where(self._fused[..., None], self._recording.values, np.nan),
-            self._predicted,
-            self._means,
-            tuple(roots[:, : len(block.states)] for block, roots in pairs),
-            self.noise_ratios,
-            [f"by t = {time:g} s: {text}" for text, time in self._warnings.items()],
-            self._seconds,
-        )
-
-
+MAX_DELAY = 0.2
 DEFAULT_STEPS = 200
-_WARNING_ROWS = 10  # from one look at the warnings to the next
+AVAILABILITIES = ("known", "blind")
+_MOST_WARNINGS = 50
+_WARNING_STEPS = 10  # from one look at the tracker's warnings to the next
+_GAP = 1.5  # periods between two rows, from which one is missing
 Progress = Callable[[Sequence[int]], Iterable[int]]  # wraps the steps of a long loop, as tqdm does
 
 
@@ -101,7 +51,7 @@ def simulate(
         problem, settings.seed, [parse_episode(text, with_factor=True) for text in faults]
     )
     recording = world.record(simulated_steps(problem, steps))
-    return closed_loop(problem, settings, recording, foresees_gaps=False, progress=progress)
+    return closed_loop(problem, settings, recording, "blind", progress=progress)
 
 
 def simulated_steps(problem: Problem, steps: int | None) -> int:
@@ -120,62 +70,177 @@ def replay(
     recording: Recording,
     method: str = "greedy",
     *,
+    availability: str | None = None,
     seed: int = 0,
     objective: str | None = None,
     weights: Weights = None,
     time_limit: float | None = None,
     progress: Progress = iter,
 ) -> Run:
-    """Track through a recording, reading only the scheduled sensors. Arguments as for ``plan``."""
+    """Track through a recording, with the messages of each sensor only while it is on.
+
+    With an ``availability`` of "blind", the scheduler learns that a sensor has no reading, or a
+    poor variance, only by switching it on. With "known" it is told at each step. The default is
+    "blind" for standard topics, and else "known". The other arguments are those of ``plan``.
+    """
     if recording.values.shape[1:] != (len(problem.channels), problem.reading_size):
         fields.refuse("recording", "it was loaded for a model with other sensors")
     settings = Settings(method, objective, weights, seed, time_limit)
-    return closed_loop(
-        recording.retimed(problem), settings, recording, foresees_gaps=True, progress=progress
-    )
+    run = closed_loop(recording.retimed(problem), settings, recording, availability, progress)
+    run.warnings[:0] = gap_warnings(problem, recording)
+    return run
+
+
+def gap_warnings(problem: Problem, recording: Recording) -> list[str]:
+    """A discrete model moves by one step from each row to the next, however far apart they are."""
+    gaps, period = np.diff(recording.times), problem.horizon.period
+    if not (period and any(target.dynamics.follows_steps for target in problem.targets)):
+        return []
+    if not (count := int((gaps > _GAP * period).sum())):
+        return []
+    return [
+        f"the recording has {count} gap{'s' * (count > 1)} of more than the period of {period:g} s,"
+        f" up to {gaps.max():g} s after t = {recording.times[gaps.argmax()]:.10g} s. A discrete "
+        "model takes a gap for one step, so its σ is too small there; add the missing rows with "
+        "empty cells, or use continuous dynamics"
+    ]
 
 
 def closed_loop(
     problem: Problem,
     settings: Settings,
     recording: Recording,
-    *,
-    foresees_gaps: bool,
+    availability: str | None = None,
     progress: Progress = iter,
+    *,
+    usable: Mask | None = None,
+    foresees_gaps: bool | None = None,
 ) -> Run:
-    """A gap in the recording is an unavailable sensor if foreseen, and else a missed reading."""
-    horizon, tracker = RecedingHorizon(problem, settings), Tracker(problem)
-    forecast, log = horizon.forecast, RunLog(problem, recording)
-    playback = Playback(problem, recording, foresees_gaps=foresees_gaps)
-    looked = horizon.next_time  # at the warnings
-    for row in progress(range(len(recording))):
-        now = horizon.next_time
-        for sample in playback.inputs_until(now):
-            tracker.add_input(*sample)
+    """``problem`` has the recording's times. Only the ``usable`` sensors can be switched on."""
+    if foresees_gaps is not None:
+        availability = AVAILABILITIES[not foresees_gaps]
+    given = recording.availability if availability is None else availability
+    loop = _Loop(
+        problem, settings, recording, fields.choice(given, "availability", AVAILABILITIES), usable
+    )
+    for step in progress(range(len(recording))):
+        loop.step(step)
+    return loop.finish()
+
+
+class _Loop:
+    """Does what the topics between the nodes do, and keeps what happens at each step."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        recording: Recording,
+        availability: str,
+        usable: Mask | None,
+    ) -> None:
+        self._problem, self._recording = problem, recording
+        self._availability, self._usable = availability, usable
+        self._scheduler, self._tracker = Scheduler.of(problem, settings), Tracker(problem)
+        self._drivers = RecordedDrivers(problem, recording)
+        self._inputs = deque(recording.input_samples())
+        self._times: list[float] = recording.times.tolist()
+        steps, blocks = len(recording), problem.blocks
+        self._active, self._reading, self._available = np.zeros(
+            (3, steps, len(problem.sensors)), dtype=bool
+        )
+        self._fused = np.zeros(len(self._drivers.log.times), dtype=bool)
+        self._predicted = tuple(np.empty((steps, block.size)) for block in blocks)
+        self._means = tuple(np.empty((steps, block.size)) for block in blocks)
+        self._sqrt_covs = tuple(np.empty((steps, block.size, block.size)) for block in blocks)
+        self._noise_ratios = np.ones(self._active.shape)
+        self._warnings: dict[str, float] = {}  # with the time at which each was first given
+        self._looked = -_WARNING_STEPS, self._times[0]  # the step and time of the last look
+        self._seconds = 0.0
+
+    def step(self, step: int) -> None:
+        tracker, now = self._tracker, self._times[step]
+        while self._inputs and self._inputs[0][0] <= now + MIN_GAP / 2:
+            tracker.add_input(*self._inputs.popleft())
+        if step:
+            self._report(step - 1, now - LEAD_TIME)
         started = time.perf_counter()
-        activation = horizon.advance(playback.conditions(row, tracker.input))
-        log.planned(row, activation, tracker.predicted(now), time.perf_counter() - started)
+        activation = self._scheduler.advance(self._conditions(step))
+        self._seconds += time.perf_counter() - started
+        self._active[step], self._reading[step] = activation.active, activation.reading
+        self._available[step] = activation.available
 
-        readings, variances = playback.readings(row, activation.reading)
-        tracker.expect(now, activation.reading.nonzero()[0].tolist())
-        tracker.add(now, readings, variances)
-        has_missed = tracker.settle(now)
-        beliefs, lost = tracker.beliefs, tracker.lost
-        log.filtered(row, readings.keys() - tracker.refused, beliefs)
+        for means, belief in zip(self._predicted, tracker.predicted(now), strict=True):
+            means[step] = belief.mean
+        tracker.expect(self._drivers.on_from.item(step), activation.reading.nonzero()[0].tolist())
+        messages = self._drivers.messages(step, activation.reading)
+        due = sum(message.time <= now + MIN_GAP / 2 for message in messages)
+        self._pass_on(messages[:due])
+        tracker.add(now, {})
+        for i, belief in enumerate(tracker.predicted(now)):
+            self._means[i][step], self._sqrt_covs[i][step] = belief
+        self._pass_on(messages[due:])
 
-        forecast.take_beliefs(now, beliefs)
-        forecast.take_lost(now, lost)
-        if problem.robust:
-            health = tracker.health(now)
-            forecast.take_health(now, health)
-            log.noise_ratios[row] = health.noise_ratio
+    def _conditions(self, step: int) -> Conditions:
+        drivers, usable = self._drivers, self._usable
+        input = self._tracker.input
+        if self._availability == "blind":
+            return Conditions(usable, input=input, variances=self._tracker.variances)
+        return Conditions(
+            drivers.available[step] if usable is None else drivers.available[step] & usable,
+            input=input,
+            variances=None if drivers.variances is None else drivers.variances[step],
+            silent=~drivers.present[step],
+        )
+
+    def _pass_on(self, messages: Iterable[Message]) -> None:
+        for stamp, readings, variances, entries in messages:
+            self._tracker.add(stamp, readings, variances or None)
+            refused = self._tracker.refused
+            for channel, entry in zip(readings, entries, strict=True):
+                self._fused[entry] = channel not in refused
+
+    def _report(self, step: int, now: float) -> None:
+        """Tell the scheduler what the tracker knows at ``now``, after ``step``."""
+        tracker, forecast = self._tracker, self._scheduler.forecast
+        has_missed = tracker.settle(now - MAX_DELAY + MIN_GAP)
+        latest, lost = max(self._times[step], tracker.time), tracker.lost
+        forecast.take_beliefs(latest, tracker.predicted(latest))
+        forecast.take_lost(latest, lost)
+        if self._problem.robust:
+            health = tracker.health(latest)
+            forecast.take_health(latest, health)
+            self._noise_ratios[step] = health.noise_ratio
         else:
             forecast.take_totals(tracker.received, tracker.missed)
-        would_forget = horizon.ended or horizon.next_time >= looked + REMEMBERED
-        is_due = row % _WARNING_ROWS == 0 or row == len(recording) - 1
-        if is_due or would_forget or (has_missed and lost.any()):
-            log.warn(now, tracker.warnings(now))
-            looked = now
-    if tracker.is_unmeasured:
-        log.warn(tracker.time, [NOTHING_MEASURED])
-    return log.run()
+        is_due = step >= self._looked[0] + _WARNING_STEPS or now >= self._looked[1] + REMEMBERED / 2
+        if is_due or (has_missed and lost.any()):
+            self._warn(latest, tracker.warnings(latest))
+            self._looked = step, latest
+
+    def _warn(self, time: float, warnings: Iterable[str]) -> None:
+        for text in warnings:
+            if len(self._warnings) < _MOST_WARNINGS:
+                self._warnings.setdefault(text, time)
+
+    def finish(self) -> Run:
+        tracker, problem = self._tracker, self._problem
+        end = max(self._times[-1], tracker.time)
+        tracker.settle(end)
+        self._warn(end, [*tracker.warnings(end), *[NOTHING_MEASURED] * tracker.is_unmeasured])
+        pairs = zip(problem.blocks, self._sqrt_covs, strict=True)
+        return Run(
+            problem,
+            self._recording,
+            self._availability,
+            self._active,
+            self._reading,
+            self._available,
+            self._drivers.log.where(self._fused),
+            self._predicted,
+            self._means,
+            tuple(sqrt_covs[:, : len(block.states)] for block, sqrt_covs in pairs),
+            self._noise_ratios,
+            [f"by t = {time:g} s: {text}" for text, time in self._warnings.items()],
+            self._seconds,
+        )

@@ -13,6 +13,8 @@ from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
 from ..numerics.linalg import Array, Indices, Mask
 
+LEAD_TIME = 0.05  # s before its step at which a driver is switched, as the node does by default
+
 
 def most_rows(problem: Problem) -> int:
     """The limit on a recording that is read for ``problem``."""

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..estimation.belief import Belief
-from ..estimation.innovation import Readings
 from ..estimation.inputs import InputHistory
 from ..estimation.smoother import Batch, Outliers, smoothed
 from ..model.block import Block
 from ..model.problem import Problem
+from ..model.zones import max_sigma_at
 from ..numerics.linalg import Array, Mask, squared
-from .recording import Recording
+from .recording import ReadingLog, Recording
 
 _HELD_SLACK = 1 + 1e-9  # rounding does not break a bound
 
@@ -36,10 +36,11 @@ class Run:
 
     problem: Problem
     recording: Recording
+    availability: str
     active: Mask  # (T, m)
     reading: Mask  # (T, m), those of `active` that are not warming up
     available: Mask  # (T, m)
-    values: Array  # (T, c, d), the readings that the filter took; NaN for the others
+    taken: ReadingLog  # the readings that the filter fused
     predicted_means: tuple[Array, ...]  # per block (T, N), just before each row's readings
     means: tuple[Array, ...]  # per block (T, N), of the filter
     roots: tuple[Array, ...]  # per block (T, its user's states, N)
@@ -73,17 +74,19 @@ class Run:
 
     @property
     def fused(self) -> Mask:
-        """(T, c)"""
-        return ~np.isnan(self.values[..., 0])
+        """(T, c): the channels of which the filter took a reading at each step."""
+        fused = np.zeros((self.steps, len(self.problem.channels)), dtype=bool)
+        fused[self.taken.steps, self.taken.channels] = True
+        return fused
 
     @property
-    def readings(self) -> list[Readings]:
-        """What the filter took at each time."""
-        channels = self.problem.channels
-        return [
-            {i: values[i, : channels[i].size] for i in np.flatnonzero(fused).tolist()}
-            for values, fused in zip(self.values, self.fused, strict=True)
-        ]
+    def readings(self) -> list[dict[int, Array]]:
+        """For each step, the last reading that the filter took of each channel."""
+        each: list[dict[int, Array]] = [{} for _ in range(self.steps)]
+        _, steps, channels, values, _ = self.taken
+        for step, channel, value in zip(steps.tolist(), channels.tolist(), values, strict=True):
+            each[step][channel] = value[: self.problem.channels[channel].size]
+        return each
 
     @cached_property
     def estimates(self) -> Array:
@@ -129,7 +132,7 @@ class Run:
             Belief(*block.prior),
             self.times,
             np.arange(self.steps),
-            self.values[:, own],
+            self.taken.table(self.taken.steps, self.recording.values.shape)[0][:, own],
             None if variances is None else variances[:, own],
         )
         outliers = None
@@ -170,13 +173,29 @@ class Run:
         """What the filter takes its own ``rmse`` to be. It needs no truth."""
         return rmse_by_state(self.problem.state_names, self.sigmas)
 
+    @cached_property
+    def bounds(self) -> Array | None:
+        """(T, n): the ``max_sigma`` in force at each step, zones included; inf where none is."""
+        return max_sigma_at(self.problem, self.estimates, self.sigmas**2)
+
+    @property
+    def is_held(self) -> Mask:
+        """(T,): whether all standard deviations are within ``bounds``."""
+        bounds = np.inf if self.bounds is None else self.bounds
+        return np.asarray((self.sigmas <= bounds * _HELD_SLACK).all(axis=1))
+
     @property
     def held(self) -> float | None:
         """The share of the steps at which all standard deviations are within ``max_sigma``."""
-        bounds = self.problem.max_sigma
-        if bounds is None:
-            return None
-        return float((self.sigmas <= bounds * _HELD_SLACK).all(axis=1).mean())
+        return None if self.bounds is None else float(self.is_held.mean())
+
+    @property
+    def coverage(self) -> dict[str, float]:
+        """Per state with a truth, the share of its errors within 2σ: 0.95 if the model is right."""
+        errors = self.errors
+        within, known = (np.abs(errors) <= 2 * self.sigmas).sum(axis=0), (~np.isnan(errors)).sum(0)
+        counts = zip(self.problem.state_names, within.tolist(), known.tolist(), strict=True)
+        return {name: count / total for name, count, total in counts if total}
 
     @property
     def nees(self) -> float | None:

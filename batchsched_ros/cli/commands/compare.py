@@ -25,6 +25,7 @@ _MOST_PROCESSES = 1024
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     options.add_recording(parser, optional=True)
+    options.add_availability(parser)
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
     parser.add_argument(
         "--methods",

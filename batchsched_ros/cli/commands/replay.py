@@ -12,6 +12,7 @@ SUMMARY = "track through a recording, reading only scheduled sensors"
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     options.add_recording(parser)
+    options.add_availability(parser)
     options.add_method(parser)
     runs.add_files(parser)
 

@@ -14,13 +14,13 @@ from ...model.errors import InputError
 from ...model.problem import Problem
 from ...model.sizes import MAX_TIME
 from ...numerics.linalg import Array, Indices
-from ...simulation.recording import InputLog, ReadingLog, Recording, most_rows
+from ...simulation.recording import LEAD_TIME, InputLog, ReadingLog, Recording, most_rows
 
 Stamps = NDArray[np.int64]
 Messages = tuple[Stamps, Array]  # of one topic, in order
 SAME_TIME = 1000  # ns; a model's times are at least this far apart
 _SECOND = 10**9
-_LEAD = _SECOND // 20  # a driver is switched this long before its step: the node's lead_time
+_LEAD = round(LEAD_TIME * _SECOND)
 
 
 class Rows(Enum):
