@@ -77,7 +77,7 @@ class SensorBank:
                 self.least[i, component], self.most[i, component] = least, most
             if channel.bias is not None:
                 self._C[i, :d, channel.bias : channel.bias + d] = np.eye(d)
-            if not isinstance(model, Linear):
+            if not (isinstance(model, Linear) and model.is_exact):
                 axes = model.axes if isinstance(model, Placed) else 0
                 groups.setdefault((type(model), d, len(model.arguments[1]), axes), {})[i] = channel
             elif len(model.C) > 1:

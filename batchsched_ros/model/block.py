@@ -1,8 +1,7 @@
 """Blocks: groups of targets that sensors couple. Each is estimated apart from the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from ..numerics.linalg import Array, Indices, frozen, root_of
 from .angles import wrapped
 from .bank import SensorBank, Wiring
 from .channels import Channel
-from .dynamics import Dynamics
-from .dynamics.linear import Drift
+from .dynamics.calibration import Drift
 from .horizon import Horizon
+from .layout import StateLayout
 from .motion import BlockMotion
 from .target import Target
 
@@ -28,12 +27,13 @@ class Member(NamedTuple):
 
 
 class Block(BlockMotion):
-    """Its state is that of its targets, followed by the biases in the order of its channels."""
+    """``layout`` says what its states are."""
 
     def __init__(
         self,
         members: Sequence[Member],
         channels: dict[int, Channel],
+        first_extra: int,
         reading_size: int,
         horizon: Horizon,
         siblings: int,
@@ -44,40 +44,48 @@ class Block(BlockMotion):
         self.inputs = _indices([member.inputs for member in members])
         self.channels: Indices = np.array(list(channels), dtype=np.intp)
         self.sensors: Indices = np.array([c.sensor for c in self._channels], dtype=np.intp)
-        drifts = [(s, b.time_constant) for c in self._channels if (b := c.bias) for s in b.sigma]
-        self.biases = frozen(np.array(drifts).reshape(-1, 2).T)  # each one's sigma, time constant
-        self.size, self._reading_size = len(self.states) + len(drifts), reading_size
-        angles = [i in m.target.layout.angles for m in members for i in range(m.target.size)]
-        self.angles = np.array(angles + [False] * len(drifts))  # (N,)
-        self._has_angles = any(angles)
-        parts: list[tuple[Dynamics, slice]] = [(m.target.dynamics, m.inputs) for m in members]
-        if drifts:
-            parts.append((Drift.of(*self.biases), slice(0)))
+        targets = {member.number: member.target for member in members}
+        self.layout = layout = StateLayout(targets, self.states, self._channels, first_extra)
+        self.size, self.angles, self._reading_size = layout.size, layout.angles, reading_size
+        self._has_angles = bool(layout.angles.any())
+        parts = [(m.target.motion, layout.moving_with(m.number), m.inputs) for m in members]
+        if count := layout.size - layout.biases.start:
+            parts.append(
+                (Drift.of(layout.moments[:, -count:]), _indices([layout.biases]), slice(0))
+            )
         super().__init__(parts, horizon, siblings)
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:
         """Mean and covariance root at the first measurement time."""
-        targets, sigma = [member.target for member in self._members], self.biases[0]
-        mean = np.concatenate((*(target.prior_mean for target in targets), 0 * sigma))
-        roots = [*(root_of(target.prior_covariance) for target in targets), np.diag(sigma)]
-        return frozen(mean), frozen(self._diagonal(roots[: len(self._parts)], ()))
+        layout, mean, root = self.layout, np.zeros(self.size), np.zeros((self.size, self.size))
+        for number, target, *_ in self._members:
+            at = layout.targets[number]
+            mean[at], root[at, at] = target.prior_mean, root_of(target.prior_covariance)
+        mean[layout.extra] = layout.moments[0]
+        root[layout.extra, layout.extra] = np.diag(layout.moments[1])
+        return frozen(mean), frozen(root)
 
     @cached_property
     def bias_states(self) -> list[int | None]:
         """For each of its channels, the first of that one's bias states."""
-        sizes = (channel.size if channel.bias else 0 for channel in self._channels)
-        firsts = accumulate(sizes, initial=len(self.states))
-        return [at if c.bias else None for c, at in zip(self._channels, firsts, strict=False)]
+        return [at and at.start for at in map(self.layout.bias_of, range(len(self._channels)))]
 
     @cached_property
     def bank(self) -> SensorBank:
-        column = {state: at for at, state in enumerate(self.states.tolist())}
+        return self.bank_of(range(len(self._channels)))
+
+    def bank_of(self, slots: Iterable[int]) -> SensorBank:
+        """A bank of only these of its channels."""
         wiring = [
             Wiring(
-                c.model, [column[s] for s in c.states], bias, c.variance_factor, c.reported_variance
+                channel.model,
+                self.layout.columns(channel.states).tolist(),
+                self.bias_states[channel.slot],
+                channel.variance_factor,
+                channel.reported_variance,
             )
-            for c, bias in zip(self._channels, self.bias_states, strict=True)
+            for channel in map(self._channels.__getitem__, slots)
         ]
         return SensorBank(wiring, self._reading_size, self.size)
 

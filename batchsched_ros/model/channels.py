@@ -60,7 +60,7 @@ def refuse_large_blocks(
     """Checks the sizes of the blocks and of a plan over ``steps``, before any is built."""
     sizes = [0] * (max(blocks) + 1)
     for target, block in zip(targets, blocks, strict=True):
-        sizes[block] += target.size
+        sizes[block] += target.motion.size
     for channel in channels:
         sizes[channel.block] += channel.size if channel.bias else 0
     if max(sizes) > MAX_STATES:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.linalg import Array, Indices, frozen, identity, saturated
 from .dynamics import Dynamics
+from .dynamics.calibration import Drift
 from .horizon import Horizon
 from .transition import Path, Transition, bounded
 
@@ -18,14 +18,17 @@ _CACHED_NUMBERS = 2**15  # of past moves, beyond those of one window
 
 class _Part(NamedTuple):
     dynamics: Dynamics
-    states: slice  # of the block's
+    states: slice | Indices  # of the block's
     inputs: slice  # of the problem's
 
     @property
     def expected(self) -> Array:
-        """(1 or one per interval, p): the model's own input."""
+        """(1 or one per interval, p): the model's own input. That of `still_below` is unknown
+        without ``u``, so that a robot whose odometry is missing is not taken to stand."""
         dynamics = self.dynamics
-        return np.zeros((1, dynamics.input_size)) if dynamics.u is None else dynamics.u
+        if dynamics.u is not None:
+            return dynamics.u
+        return np.full((1, dynamics.input_size), 0.0 if dynamics.still_below is None else np.nan)
 
     def inputs_at(self, steps: Indices | int, given: Array | None) -> Array:
         """(1 or K, p): what is given, and the model's input where that is None or NaN."""
@@ -42,24 +45,23 @@ class BlockMotion:
     """``input`` is the whole problem's, (p,). Where it is None or NaN, the model's counts."""
 
     def __init__(
-        self, parts: Sequence[tuple[Dynamics, slice]], horizon: Horizon, siblings: int
+        self, parts: Sequence[tuple[Dynamics, Indices, slice]], horizon: Horizon, siblings: int
     ) -> None:
         """``siblings`` is the number of blocks in the problem, which share the room for caches."""
         self._horizon = horizon
-        ends = list(accumulate(dynamics.size for dynamics, _ in parts))
-        self._size = ends[-1]
+        self._size = sum(dynamics.size for dynamics, *_ in parts)
         room = horizon.steps + 1 + (64 + _CACHED_NUMBERS // self._size**2) // siblings
         self._parts = [
-            _Part(dynamics.remembering(room), slice(end - dynamics.size, end), inputs)
-            for (dynamics, inputs), end in zip(parts, ends, strict=True)
+            _Part(dynamics.remembering(room), _sliced(states), inputs)
+            for dynamics, states, inputs in parts
         ]
-        self.is_linear = all(dynamics.is_linear for dynamics, _ in parts)
-        self._takes_input = any(dynamics.input_size for dynamics, _ in parts)
-        self._matrices_follow_steps = any(dynamics.follows_steps for dynamics, _ in parts)
+        self.is_linear = all(dynamics.is_linear for dynamics, *_ in parts)
+        self._takes_input = any(dynamics.input_size for dynamics, *_ in parts)
+        self._matrices_follow_steps = any(dynamics.follows_steps for dynamics, *_ in parts)
         self._cycle = math.lcm(
             *(n for p in self._parts for n in (p.dynamics.cycle, len(p.expected)))
         )
-        self.matrices_vary = any(dynamics.cycle > 1 for dynamics, _ in parts)
+        self.matrices_vary = any(dynamics.cycle > 1 for dynamics, *_ in parts)
         self.follows_steps = self._matrices_follow_steps or self._cycle > 1
         self._linear_move = lru_cache(room)(self._unforced)
         self._powers = lru_cache(4)(self._powers_of)
@@ -114,19 +116,35 @@ class BlockMotion:
             gap = float(gaps[0])
             move, (powers, sums) = self._move(0, gap, mean, input), self._powers(len(steps), gap)
             means = powers.dot(mean)
-            if self._takes_input:
+            if move.offset.any():
                 means += sums.dot(move.offset)
             return Path(bounded(means).reshape(len(steps), -1), move.A[None], move.noise[None])
-        starts = steps[:-1]
+        return self._along(steps[:-1], gaps, mean, input)
+
+    def drive(self, gaps: Array, mean: Array, inputs: Array | None) -> Path:
+        """The path over K pieces of time with the ``inputs`` (K, p), unless ``follows_steps``."""
+        return self._along(np.zeros(len(gaps), np.intp), gaps, mean, inputs)
+
+    def is_still(self, input: Array | None) -> bool:
+        """Whether all its targets stand under this input."""
+        return input is not None and all(
+            part.dynamics.is_still(input[part.inputs])
+            for part in self._parts
+            if not isinstance(part.dynamics, Drift)
+        )
+
+    def _along(self, steps: Indices, gaps: Array, mean: Array, input: Array | None) -> Path:
         paths = [
-            part.dynamics.path(starts, gaps, mean[part.states], part.inputs_at(starts, input))
+            part.dynamics.path(steps, gaps, mean[part.states], part.inputs_at(steps, input))
             for part in self._parts
         ]
         if len(paths) == 1:
             return paths[0]
         means, A, noise = zip(*paths, strict=True)
-        stack = (len(starts),)
-        return Path(np.hstack(means), self._diagonal(A, stack), self._diagonal(noise, stack))
+        stack = (len(steps),)
+        return Path(
+            self._side_by_side(means), self._diagonal(A, stack), self._diagonal(noise, stack)
+        )
 
     def _is_complete(self, input: Array | None) -> bool:
         return input is not None and not any(np.isnan(input[p.inputs]).any() for p in self._parts)
@@ -161,13 +179,20 @@ class BlockMotion:
         A, noise, offsets = zip(*moves, strict=True)
         stack = A[0].shape[:-2]
         return Transition(
-            self._diagonal(A, stack), self._diagonal(noise, stack), np.concatenate(offsets, axis=-1)
+            self._diagonal(A, stack), self._diagonal(noise, stack), self._side_by_side(offsets)
         )
 
     def _diagonal(self, matrices: Sequence[Array], stack: tuple[int, ...]) -> Array:
         result = np.zeros((*stack, self._size, self._size))
         for part, matrix in zip(self._parts, matrices, strict=True):
-            result[..., part.states, part.states] = matrix
+            at = part.states
+            result[..., at if isinstance(at, slice) else at[:, None], at] = matrix
+        return result
+
+    def _side_by_side(self, vectors: Sequence[Array]) -> Array:
+        result = np.empty((*vectors[0].shape[:-1], self._size))
+        for part, vector in zip(self._parts, vectors, strict=True):
+            result[..., part.states] = vector
         return result
 
     def _powers_of(self, count: int, gap: float) -> tuple[Array, Array]:
@@ -177,3 +202,9 @@ class BlockMotion:
             powers.append(saturated(A @ powers[-1]))
         sums = np.cumsum([0 * A, *powers[:-1]], axis=0)
         return np.concatenate(powers), sums.reshape(-1, self._size)
+
+
+def _sliced(indices: Indices) -> slice | Indices:
+    """The same as a slice, which is quicker, if there is one."""
+    first, count = int(indices[0]), len(indices)
+    return slice(first, first + count) if indices[-1] - first < count else indices

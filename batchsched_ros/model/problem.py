@@ -256,10 +256,16 @@ class Problem:
         channels: list[dict[int, Channel]] = [{} for _ in members]
         for index, channel in enumerate(self.channels):
             channels[channel.block][index] = channel
-        return tuple(
-            Block(*parts, self.reading_size, self.horizon, len(members))
-            for parts in zip(members, channels, strict=True)
-        )
+        blocks, joint = [], len(self.state_names)
+        for parts in zip(members, channels, strict=True):
+            blocks.append(Block(*parts, joint, self.reading_size, self.horizon, len(members)))
+            joint += blocks[-1].size - len(blocks[-1].states)
+        return tuple(blocks)
+
+    @cached_property
+    def joint_size(self) -> int:
+        """Of the joint state: the user's n states, and then each block's extra ones."""
+        return sum(block.size for block in self.blocks)
 
 
 def _spans(sizes: Sequence[int]) -> tuple[slice, ...]:

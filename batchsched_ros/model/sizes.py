@@ -28,7 +28,7 @@ MIN_VARIANCE = 1e-30
 # Seconds. A ROS stamp resolves 1e-9 s and ends at 2.1e9 s.
 MIN_GAP = 1e-6
 MAX_TIME = 1e8
-MAX_LIFETIME = 2e9
+MAX_LIFETIME = 9e9
 TIME_TOLERANCE = 1e-9
 
 # A running belief saturates here: the state is then simply unknown, and recovers when sensed.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..numerics.linalg import Array, frozen
 from . import fields
 from .dynamics import Dynamics, parse_dynamics
+from .dynamics.calibration import calibrated
 from .horizon import Horizon
 from .sizes import MAX_ALL_STATES, MAX_MAGNITUDE, MAX_MEAN, MAX_SIGMA, MAX_STATES, MAX_TARGETS
 
@@ -58,6 +60,11 @@ class Target:
     @property
     def size(self) -> int:
         return len(self.layout.names)
+
+    @cached_property
+    def motion(self) -> Dynamics:
+        """Its dynamics over its own states, followed by those of its calibration."""
+        return calibrated(self.dynamics)
 
     def qualified(self, name: str) -> str:
         """What one of its states or inputs is called in the whole model."""

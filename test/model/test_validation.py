@@ -77,7 +77,7 @@ def changed(model, path, value):
             "(see_y).outages[0]: the end 1 does not follow the start 2",
         ),
         ("sensors.1.outages", [1, 2], "(see_y).outages[0]: expected a pair"),
-        ("sensors.1.bias", {"sigma": 1}, "(see_y).bias: the key 'time_constant' is missing"),
+        ("sensors.1.bias", {"time_constant": 1}, "(see_y).bias: the key 'sigma' is missing"),
         ("horizon", {"times": [0, 2, 1]}, "horizon.times[2]: times must increase"),
         ("horizon.period", 0, "horizon.period: must be positive"),
         ("horizon.steps", 10**9, "horizon.steps: must be at most 10000"),

@@ -8,7 +8,7 @@ from ..keys import Keys, declared_keys
 from ..registry import Registry
 from .base import Dynamics
 from .linear import ConstantVelocity, Continuous, Discrete
-from .unicycle import Unicycle
+from .unicycle import Omnidirectional, Unicycle
 
 __all__ = ["Dynamics", "parse_dynamics"]
 
@@ -19,6 +19,7 @@ _TYPES: Registry[Dynamics] = Registry(
         "constant_velocity": ConstantVelocity,
         "continuous": Continuous,
         "discrete": Discrete,
+        "omnidirectional": Omnidirectional,
         "unicycle": Unicycle,
     },
 )

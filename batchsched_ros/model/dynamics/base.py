@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF009  (model_key is dataclasses.field)
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...numerics.linalg import Array, Indices
+from ..bias import Bias, parse_bias
 from ..fields import topic as read_topic
 from ..fields import vector
 from ..keys import Keys, model_key
@@ -30,6 +32,8 @@ class Dynamics(Configurable, ABC):
     topic: str | None = model_key(read_topic)
     turn_rate_topic: str | None = model_key(read_topic)
     still_below: Array | None = model_key(partial(vector, least=1e-15, or_one=True), sized=True)
+    input_scale: Bias | None = model_key(parse_bias, sized=True)
+    input_bias: Bias | None = model_key(parse_bias, sized=True)
 
     @classmethod
     @abstractmethod
@@ -79,6 +83,22 @@ class Dynamics(Configurable, ABC):
     def is_still(self, input: Array) -> bool:
         """Whether the target stands under this input, by ``still_below``."""
         return self.still_below is not None and bool((np.abs(input) < self.still_below).all())
+
+    def input_jacobians(self, steps: Indices, gaps: Array, means: Array, inputs: Array) -> Array:
+        """(K, n, p): how the end of each of K moves changes with its input. By default, from
+        central differences."""
+        result = np.empty((len(gaps), self.size, self.input_size))
+        for k, (step, gap) in enumerate(zip(steps.tolist(), gaps.tolist(), strict=True)):
+            for i, nudge in enumerate(np.diag(1e-4 * np.maximum(np.abs(inputs[k]), 1.0))):
+                up, down = (
+                    Transition(*self.transition(step, gap, means[k], input)).of(means[k])
+                    for input in (inputs[k] + nudge, inputs[k] - nudge)
+                )
+                change = up - down
+                if self.heading is not None:  # which a type may wrap
+                    change[self.heading] = math.remainder(change[self.heading], math.tau)
+                result[k, :, i] = change / (2 * nudge[i])
+        return result
 
     def transitions(self, gaps: Array, means: Array, inputs: Array) -> Transition:
         """Stacks of K moves, each from its own mean, for dynamics that do not follow the steps."""

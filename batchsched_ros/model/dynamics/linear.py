@@ -1,4 +1,4 @@
-"""Linear dynamics: ``continuous``, ``discrete``, ``constant_velocity``, and a bias's drift."""
+"""Linear dynamics: ``continuous``, ``discrete`` and ``constant_velocity``."""
 
 import math
 from abc import abstractmethod
@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...numerics.linalg import Array, frozen, root_of, saturated
+from ...numerics.linalg import Array, Indices, frozen, root_of, saturated
 from .. import fields
 from ..keys import Keys
 from ..sizes import MAX_STATES
-from ..transition import Transition, discretise
+from ..transition import Path, Transition, bounded, discretise
 from .base import Dynamics
 
 
@@ -81,6 +81,21 @@ class LinearDynamics(Dynamics):
         distinct, which = np.unique(gaps, return_inverse=True)
         A, noise, gain = (stack[which] for stack in self._per_gap(distinct))
         return Transition(A, noise, (gain @ inputs[..., None])[..., 0])
+
+    def path(self, steps: Indices, gaps: Array, mean: Array, inputs: Array) -> Path:
+        if self.follows_steps or len(gaps) == 1:
+            return super().path(steps, gaps, mean, inputs)
+        moves, means = self.transitions(gaps, mean[None], inputs), [mean]
+        for A, offset in zip(moves.A, moves.offset, strict=True):
+            means.append(bounded(A.dot(means[-1]) + offset))
+        return Path(np.array(means), moves.A, moves.noise)
+
+    def input_jacobians(self, steps: Indices, gaps: Array, means: Array, inputs: Array) -> Array:
+        if len(gaps) > 1 and not self.follows_steps:
+            distinct, which = np.unique(gaps, return_inverse=True)
+            return self._per_gap(distinct).offset[which]
+        moves = map(self._cached, (steps % self.cycle).tolist(), gaps.tolist())
+        return np.array([move.offset for move in moves])
 
     def remembering(self, moves: int) -> "LinearDynamics":
         return replace(self, cache_size=moves)
@@ -168,27 +183,3 @@ class ConstantVelocity(Continuous):
     @property
     def positions(self) -> tuple[int, ...]:
         return tuple(range(min(self.dimensions, 3)))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Drift(LinearDynamics):
-    """Independent first-order Gauss-Markov processes: A and Q are diagonal."""
-
-    @staticmethod
-    def of(sigma: Array, time_constant: Array) -> "Drift":
-        A, Q = np.diag(-1 / time_constant), np.diag(2 * sigma**2 / time_constant)
-        return Drift(A=A[None], Q=Q[None])
-
-    @staticmethod
-    def _move(A: Array, noise: Array, B: Array, seconds: float) -> Transition:
-        return Transition(*_decay(A, noise, seconds), B)
-
-    def _per_gap(self, gaps: Array) -> Transition:
-        A, noise = _decay(self.A[0], self.Q[0], gaps[:, None, None])
-        return Transition(A, noise, A[..., :0])
-
-
-def _decay(A: Array, Q: Array, seconds: Array | float) -> tuple[Array, Array]:
-    rate = A.diagonal()
-    noise = np.sqrt(Q * np.expm1(2 * rate * seconds) / (2 * rate))
-    return np.eye(len(A)) * np.exp(rate * seconds), noise

@@ -1,4 +1,7 @@
-"""The type ``unicycle``. Points of the plane are complex numbers here, so e^(iθ) turns them."""
+"""The types ``unicycle`` and ``omnidirectional``.
+
+Points and velocities in the plane are complex numbers here, so e^(iθ) turns them.
+"""
 
 import cmath
 import math
@@ -39,7 +42,12 @@ class Unicycle(Dynamics):
         density = fields.numbers(keys["noise_density"], keys.place("noise_density"), 0)
         if density.shape not in ((2,), (3,)):
             keys.refuse("noise_density", "expected [speed, turn rate] or [speed, turn rate, slip]")
-        return cls(Q=frozen(np.diag([*density, 0.0][:3])[None]))
+        return cls(Q=frozen(np.diag([*density, cls._sideways(density[0])][:3])[None]))
+
+    @staticmethod
+    def _sideways(forward: float) -> float:
+        """The density of the sideways noise, where none is given."""
+        return 0.0
 
     @property
     def noise_density(self) -> Array:
@@ -47,8 +55,8 @@ class Unicycle(Dynamics):
         return density if density[2] else density[:2]
 
     def transition(self, step: int, seconds: float, mean: Array, input: Array) -> Transition:
-        speed, rate = input.tolist()
-        chord, noise = self._arc(speed, rate, seconds)
+        speed, rate, *left = input.tolist()
+        chord, noise = self._arc(complex(speed, *left), rate, seconds)
         yaw, turn = float(mean[2]), rate * seconds
         end = cmath.rect(1.0, yaw + turn)
         move, cos, sin = complex(chord[0]) * end, end.real, end.imag
@@ -60,7 +68,7 @@ class Unicycle(Dynamics):
         )
 
     def transitions(self, gaps: Array, means: Array, inputs: Array) -> Transition:
-        (speeds, rates), yaws = inputs.T, means[:, 2]
+        speeds, rates, yaws = _velocities(inputs), inputs[:, 1], means[:, 2]
         chords, noise = self._arcs(speeds, rates, gaps)
         ends = np.exp(1j * (yaws + rates * gaps))
         moves = chords * ends
@@ -69,9 +77,9 @@ class Unicycle(Dynamics):
         return Transition(_jacobians(moves), _jacobians(None, ends) @ noise, offsets)
 
     def path(self, steps: Indices, gaps: Array, mean: Array, inputs: Array) -> Path:
-        speeds, rates = inputs.T
+        speeds, rates = _velocities(inputs), inputs[:, 1]
         if len(gaps) == len(inputs) == 1:
-            chords, noise = self._arc(float(speeds[0]), float(rates[0]), float(gaps[0]))
+            chords, noise = self._arc(complex(speeds[0]), float(rates[0]), float(gaps[0]))
         else:
             chords, noise = self._arcs(*np.broadcast_arrays(speeds, rates, gaps))
         means = np.empty((len(steps) + 1, 3))
@@ -81,9 +89,19 @@ class Unicycle(Dynamics):
         means[1:, 0], means[1:, 1] = moves.real, moves.imag
         return Path(means.cumsum(axis=0), _jacobians(moves), _jacobians(None, ends) @ noise)
 
+    def input_jacobians(self, steps: Indices, gaps: Array, means: Array, inputs: Array) -> Array:
+        half = inputs[:, 1] * gaps / 2 + 1e-300
+        sinc, along = np.sin(half) / half, gaps * np.exp(1j * (means[:, 2] + half))
+        slopes = np.zeros((len(gaps), 3, 2), dtype=complex)  # of (x + iy, yaw), by each input
+        slopes[:, 0, 0] = along * sinc
+        swing = (np.cos(half) - sinc) / half + 1j * sinc
+        slopes[:, 1, 0], slopes[:, 1, 1] = _velocities(inputs) * along * swing * gaps / 2, gaps
+        slopes[:, 2, 0] = 1j * slopes[:, 0, 0]
+        return transposed(slopes.view(float)[:, : self.input_size, :3])
+
     @cached_property
-    def _arc(self) -> Callable[[float, float, float], tuple[Array, Array]]:
-        return lru_cache(maxsize=64)(lambda *scalars: self._arcs(*np.array(scalars)[:, None]))
+    def _arc(self) -> Callable[[complex, float, float], tuple[Array, Array]]:
+        return lru_cache(maxsize=64)(lambda *each: self._arcs(*(np.array([x]) for x in each)))
 
     @cached_property
     def _noise_weights(self) -> Array:
@@ -114,6 +132,25 @@ class Unicycle(Dynamics):
             upper = triangle(np.concatenate((upper @ transposed(A), upper), axis=1))
             share *= 2
         return _chords(lengths, turns), transposed(upper)
+
+
+class Omnidirectional(Unicycle):
+    """A base that also drives sideways. Its input is (forward speed, turn rate, leftward speed)."""
+
+    input_size = 3
+
+    @staticmethod
+    def _sideways(forward: float) -> float:
+        return forward
+
+    @property
+    def noise_density(self) -> Array:
+        return self.Q[0].diagonal()
+
+
+def _velocities(inputs: Array) -> Array:
+    """(K,), in the robot's frame."""
+    return inputs[:, 0] + 1j * inputs[:, 2] if inputs.shape[1] > 2 else inputs[:, 0]
 
 
 def _chords(lengths: Array, turns: Array) -> Array:

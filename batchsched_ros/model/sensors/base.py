@@ -95,6 +95,10 @@ class SensorModel(Configurable, ABC):
         """M and b such that ``measure`` takes M x[states] + b. By default, the states as such."""
         return identity(len(self.states)), np.zeros(len(self.states))
 
+    def _bends(self, spread: Array) -> Array:
+        """(K, d): its part in ``SensorBatch.bends``. Private, so no plugin's name can clash."""
+        return np.zeros((len(spread), self.size))
+
     @classmethod
     def batch(cls, models: Sequence["SensorModel"]) -> "SensorBatch":
         """Several of this type with equal s and d, for a type that can evaluate them at once."""
@@ -126,7 +130,7 @@ class SensorBatch:
 
     def bends(self, x: Array, spread: Array) -> Array:
         """(K, g, d): about how far a reading curves away from its tangent over ``spread``."""
-        return np.zeros((*x.shape[:2], self._models[0].size))
+        return np.stack([m._bends(spread[:, i]) for i, m in enumerate(self._models)], axis=1)
 
 
 def independent_noise(keys: Keys, size: int, *, or_one: bool = True) -> tuple[Array, Array]:

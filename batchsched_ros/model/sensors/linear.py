@@ -1,6 +1,7 @@
 """The types ``linear`` and ``direct``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from ...numerics.linalg import Array, frozen
 from .. import fields
 from ..keys import Keys
-from ..sizes import MAX_READING
+from ..sizes import MAX_MEAN, MAX_READING
+from ..target import Layout
 from .base import Scene, SensorModel, independent_noise, shortest
 
 
@@ -34,6 +36,11 @@ class Linear(SensorModel):
         return cls(states=states, R=R, C=C, angle_states=subject.angles)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether C x is all that it reads."""
+        return True
+
+    @cached_property
     def jacobians(self) -> Array:
         """C, over ``states`` alone."""
         return self.C[:, :, self.states]
@@ -53,12 +60,17 @@ class Linear(SensorModel):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Direct(Linear):
-    """z = the named states + v."""
+    """z = the named states + v. With a ``mount``, x, y and yaw are those of that place on the
+    robot, and C leaves the mount out."""
 
     required = ("states", "sigma")
+    optional = ("mount",)
 
     names: tuple[str, ...]
     sigma: Array
+    mount: Array | None = None  # forward, left, yaw
+    mounted: Array | None = None  # (d, 3): which components are x, y and yaw, if the mount matters
+    heading: int = 0  # among `states`
 
     @classmethod
     def parse(cls, keys: Keys, scene: Scene) -> "Direct":
@@ -73,9 +85,50 @@ class Direct(Linear):
         C = np.zeros((1, len(states), len(subject.names)))
         C[0, range(len(states)), states] = 1.0
         sigma, R = independent_noise(keys, len(states))
-        return cls(
+        plain = cls(
             states=states, R=R, C=frozen(C), angle_states=subject.angles, names=names, sigma=sigma
+        )
+        return plain._with_mount(keys, subject) if "mount" in keys else plain
+
+    def _with_mount(self, keys: Keys, subject: Layout) -> "Direct":
+        mount = keys.vector("mount", 3, -MAX_MEAN, MAX_MEAN)
+        x, y, *_ = *subject.known_positions(0), None, None
+        pose = x, y, subject.heading
+        mounted = np.array([[state == each for each in pose] for state in self.states], float)
+        if not mounted.any():
+            keys.refuse("mount", "applies to x, y and yaw, and the sensor reads none of them")
+        if not ((mounted[:, :2].any() and mount[:2].any()) or (mounted[:, 2].any() and mount[2])):
+            return replace(self, mount=mount)
+        if subject.heading is None:
+            keys.refuse(
+                "mount", "turns with what carries it, which has no heading: name a state 'yaw'"
+            )
+        states = tuple(dict.fromkeys((*self.states, subject.heading)))
+        heading = states.index(subject.heading)
+        return replace(self, states=states, mount=mount, mounted=mounted, heading=heading)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.mounted is None
+
+    def measure(self, x: Array) -> tuple[Array, Array]:
+        values, slopes = super().measure(x)
+        if self.mount is None or self.mounted is None:
+            return values, slopes
+        forward, left, yaw = self.mount.tolist()
+        levers = complex(forward, left) * np.exp(1j * x[:, self.heading, None])
+        east, north, turn = self.mounted.T
+        slopes = slopes.copy()
+        slopes[..., self.heading] += levers.real * north - levers.imag * east
+        return values + levers.real * east + levers.imag * north + yaw * turn, slopes
+
+    def _bends(self, spread: Array) -> Array:
+        if self.mount is None or self.mounted is None:
+            return super()._bends(spread)
+        variance = (spread[:, self.heading] ** 2).sum(axis=1, keepdims=True)
+        return (
+            np.hypot(*self.mount[:2]) * np.minimum(variance, 2.0) * self.mounted[:, :2].sum(axis=1)
         )
 
     def describe(self) -> dict[str, Any]:
-        return {"states": list(self.names), "sigma": shortest(self.sigma)}
+        return {"states": list(self.names), "sigma": shortest(self.sigma), "mount": self.mount}

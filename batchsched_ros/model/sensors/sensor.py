@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...numerics.linalg import Array
 from .. import fields
+from ..bias import Bias, parse_bias
 from ..keys import model_key
-from ..sizes import MAX_OUTAGES, MAX_SIGMA, MAX_TIME, MIN_GAP
+from ..sizes import MAX_OUTAGES, MAX_TIME
 from .base import SensorModel
 
 DURATIONS = ("warm_up", "min_on", "min_interval")
@@ -17,22 +17,6 @@ REPORTED_VARIANCE = ("use", "at_least_sigma", "ignore")
 
 _seconds = partial(fields.number, least=0, most=MAX_TIME)
 _amount = partial(fields.number, least=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Bias:
-    """A first-order Gauss-Markov error on each component of a reading."""
-
-    sigma: Array
-    time_constant: float
-
-
-def parse_bias(value: Any, place: str, size: int) -> Bias:
-    given = fields.section(value, place, ("sigma", "time_constant"))
-    return Bias(
-        fields.vector(given["sigma"], f"{place}.sigma", size, 1e-15, MAX_SIGMA, or_one=True),
-        fields.number(given["time_constant"], f"{place}.time_constant", MIN_GAP, MAX_TIME),
-    )
 
 
 @dataclass(frozen=True)

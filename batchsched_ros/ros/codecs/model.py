@@ -177,7 +177,7 @@ def _stack(matrices: Sequence[Matrix], place: str) -> object:
 
 
 def _sensor(sensor: Sensor, place: str) -> dict[str, Any]:
-    bias = {"sigma": _array(sensor.bias_sigma), "time_constant": sensor.bias_time_constant}
+    bias = {"sigma": _array(sensor.bias_sigma), "time_constant": sensor.bias_time_constant or None}
     outages = fields.items(sensor.outages, f"{place}.outages", MAX_OUTAGES)
     return {
         "C": _stack(sensor.c, f"{place}.C"),
