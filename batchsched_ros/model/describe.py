@@ -38,6 +38,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         weights=_by_state(problem, problem.weights, absent=0.0),
         max_sigma=_by_state(problem, problem.max_sigma, absent=np.inf) or None,
         lifetime=constraints.lifetime,
+        sites=problem.sites and problem.sites.describe(),
         route=problem.route,
         zones=[_zone(problem, zone) for zone in problem.zones] or None,
     )

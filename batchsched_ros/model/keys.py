@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from ..numerics.linalg import Array
 from . import fields
 from .horizon import Horizon
+from .sites import Sites
 from .sizes import MAX_MAGNITUDE
 
 
@@ -34,10 +35,11 @@ class Keys:
         place: str,
         horizon: Horizon,
         written_at: Mapping[str, str] | None = None,
+        sites: Sites | None = None,
     ) -> None:
         """``written_at`` has the place of each key that a mode takes from its sensor."""
         self._given, self._place, self.horizon = given, place, horizon
-        self._written_at = written_at or {}
+        self._written_at, self.sites = written_at or {}, sites
 
     def __contains__(self, key: str) -> bool:
         return key in self._given

@@ -12,6 +12,7 @@ from .horizon import parse_horizon
 from .places import parse_points, parse_zones
 from .problem import Problem, Robustness
 from .sensors.parse import parse_sensors
+from .sites import parse_sites
 from .sizes import MAX_SENSORS, MAX_TIME, MIN_GAP
 from .target import TARGET_KEYS, parse_max_sigma, parse_targets, parse_weights
 
@@ -20,7 +21,7 @@ FORMAT = 1
 _REQUIRED = ("sensors", "horizon", "budget")
 _OPTIONAL = (
     *("format", "targets", "cost_limit", "energy_limit", "groups", "robust"),
-    *("objective", "weights", "max_sigma", "datum", "lifetime", "route", "zones"),
+    *("objective", "weights", "max_sigma", "datum", "lifetime", "route", "zones", "sites"),
 )
 
 
@@ -31,7 +32,10 @@ def build_problem(model: Mapping[str, Any]) -> Problem:
     """
     given = _sections(model)
     horizon = parse_horizon(given["horizon"])
-    targets = parse_targets(given, horizon)
+    sites = parse_sites(given["sites"]) if "sites" in given else None
+    targets = parse_targets(given, horizon, sites)
+    if sites:
+        sites.refuse_unknown(dict.fromkeys(name for t in targets for name in t.layout.names))
     sensors = parse_sensors(given["sensors"], targets, horizon)
     objective = given.get("objective")
     return Problem(
@@ -46,6 +50,7 @@ def build_problem(model: Mapping[str, Any]) -> Problem:
         _datum(given["datum"]) if "datum" in given else None,
         parse_points(given["route"], "route", 2) if "route" in given else None,
         parse_zones(given.get("zones", ()), targets, sensors),
+        sites,
     )
 
 

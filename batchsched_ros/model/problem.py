@@ -24,6 +24,7 @@ from .constraints import (
 from .horizon import Horizon
 from .places import Zone, parse_points
 from .sensors import Placed, Sensor
+from .sites import Sites
 from .sizes import MAX_STEPS, MAX_TIME, MIN_GAP
 from .target import Target, parse_weights, state_owners
 
@@ -56,6 +57,7 @@ class Problem:
     datum: tuple[float, float, float] | None = None  # latitude and longitude in degrees, altitude
     route: Array | None = None  # (points, 2), of the first target
     zones: tuple[Zone, ...] = ()
+    sites: Sites | None = None
 
     def __post_init__(self) -> None:
         refuse_large_blocks(self.targets, self.channels, self.target_blocks, self.horizon.steps)

@@ -13,10 +13,11 @@ from . import fields
 from .dynamics import Dynamics, parse_dynamics
 from .dynamics.calibration import calibrated
 from .horizon import Horizon
+from .sites import Sites
 from .sizes import MAX_ALL_STATES, MAX_MAGNITUDE, MAX_MEAN, MAX_SIGMA, MAX_STATES, MAX_TARGETS
 
 ALL = "all"
-TARGET_KEYS = ("dynamics", "prior"), ("state", "angles")  # required, optional
+TARGET_KEYS = ("dynamics",), ("prior", "state", "angles")  # required, optional
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,12 @@ def state_owners(targets: Sequence[Target]) -> list[int]:
     return [number for number, target in enumerate(targets) for _ in range(target.size)]
 
 
-def parse_targets(model: Mapping[str, Any], horizon: Horizon) -> tuple[Target, ...]:
+def parse_targets(
+    model: Mapping[str, Any], horizon: Horizon, sites: Sites | None = None
+) -> tuple[Target, ...]:
     """Those under ``targets``, or the one that the model's own keys describe."""
     if "targets" not in model:
-        return (_target("", model, "", horizon),)
+        return (_target("", model, "", horizon, sites),)
     targets, states = [], 0
     for index, value in enumerate(fields.items(model["targets"], "targets", MAX_TARGETS)):
         place = fields.entry_place(value, f"targets[{index}]")
@@ -87,7 +90,7 @@ def parse_targets(model: Mapping[str, Any], horizon: Horizon) -> tuple[Target, .
         name = fields.name(given["name"], f"{place}.name")
         if name == ALL or "." in name:
             fields.refuse(f"{place}.name", f"a target is not called {ALL!r}, and has no '.'")
-        targets.append(_target(name, given, f"{place}.", horizon))
+        targets.append(_target(name, given, f"{place}.", horizon, sites))
         states += targets[-1].size
         if states > MAX_ALL_STATES:
             fields.refuse(place, f"the targets pass the limit of {MAX_ALL_STATES} states in all")
@@ -97,16 +100,28 @@ def parse_targets(model: Mapping[str, Any], horizon: Horizon) -> tuple[Target, .
     return tuple(targets)
 
 
-def _target(name: str, given: Mapping[str, Any], prefix: str, horizon: Horizon) -> Target:
-    dynamics = parse_dynamics(given["dynamics"], f"{prefix}dynamics", horizon)
-    prior = fields.section(given["prior"], f"{prefix}prior", ("covariance",), ("mean",))
-    size, place = dynamics.size, f"{prefix}prior"
-    mean = prior.get("mean", np.zeros(size))
+def _target(
+    name: str, given: Mapping[str, Any], prefix: str, horizon: Horizon, sites: Sites | None
+) -> Target:
+    dynamics = parse_dynamics(given["dynamics"], f"{prefix}dynamics", horizon, sites)
+    prior = _prior(given, prefix, dynamics)
+    layout = _layout(given, prefix, dynamics)
+    if sites and dynamics.state_names == sites.names != layout.names:
+        fields.refuse(f"{prefix}state", "the states of this field are the sites, in their order")
+    return Target(name, layout, dynamics, *prior)
+
+
+def _prior(given: Mapping[str, Any], prefix: str, dynamics: Dynamics) -> tuple[Array, Array]:
+    size, place, default = dynamics.size, f"{prefix}prior", dynamics.default_prior
+    if "prior" not in given:
+        return default or fields.refuse(prefix.rstrip("."), "the key 'prior' is missing or empty")
+    prior = fields.section(given["prior"], place, ("covariance",), ("mean",))
+    mean = prior.get("mean", default[0] if default else np.zeros(size))
     mean = fields.vector(mean, f"{place}.mean", size, -MAX_MEAN, MAX_MEAN)
     covariance = fields.covariances(prior["covariance"], f"{place}.covariance", size)
     if len(covariance) > 1:
         fields.refuse(f"{place}.covariance", "expected one matrix, got a list of them")
-    return Target(name, _layout(given, prefix, dynamics), dynamics, mean, covariance[0])
+    return mean, covariance[0]
 
 
 def _layout(given: Mapping[str, Any], prefix: str, dynamics: Dynamics) -> Layout:

@@ -6,7 +6,9 @@ from typing import Any
 from ..horizon import Horizon
 from ..keys import Keys, declared_keys
 from ..registry import Registry
+from ..sites import Sites
 from .base import Dynamics
+from .field import Field
 from .linear import ConstantVelocity, Continuous, Discrete
 from .unicycle import Omnidirectional, Unicycle
 
@@ -20,15 +22,18 @@ _TYPES: Registry[Dynamics] = Registry(
         "continuous": Continuous,
         "discrete": Discrete,
         "omnidirectional": Omnidirectional,
+        "field": Field,
         "unicycle": Unicycle,
     },
 )
 
 
-def parse_dynamics(value: Any, place: str, horizon: Horizon) -> Dynamics:
+def parse_dynamics(
+    value: Any, place: str, horizon: Horizon, sites: Sites | None = None
+) -> Dynamics:
     input_keys = ("u", *declared_keys(Dynamics))
     found, given = _TYPES.select(value, place, (), input_keys)
-    keys = Keys(given, place, horizon)
+    keys = Keys(given, place, horizon, sites=sites)
     dynamics = found.parse(keys)
     for key in input_keys:
         if key in keys and not dynamics.input_size:

@@ -71,6 +71,11 @@ class Dynamics(Configurable, ABC):
         return None
 
     @property
+    def default_prior(self) -> tuple[Array, Array] | None:
+        """The mean and covariance of a target that gives no ``prior``, if it may leave it out."""
+        return None
+
+    @property
     def cycle(self) -> int:
         """After this many intervals its matrices start again."""
         return 1
