@@ -11,7 +11,7 @@ from ..model.problem import Problem
 from ..numerics.linalg import Mask
 from .mirror import mirrors
 from .screening import Screening
-from .sensor_health import FAILING, Requests, Settled
+from .sensor_health import FAILING, MissedReadings, Settled
 from .track import Track
 
 NOTHING_MEASURED = "nothing has been measured, so the estimate is only the prior's prediction"
@@ -24,16 +24,19 @@ class Diagnosis:
     """A missing reading counts against its sensor if others answer, and else against the track."""
 
     def __init__(
-        self, problem: Problem, tracks: Sequence[Track], requests: Requests, screening: Screening
+        self,
+        problem: Problem,
+        tracks: Sequence[Track],
+        misses: MissedReadings,
+        screening: Screening,
     ) -> None:
         self._problem, self._tracks = problem, tracks
-        self._requests, self._screening = requests, screening
+        self._misses, self._screening = misses, screening
         self._channels: list[list[int]] = [[] for _ in problem.sensors]
         for index, channel in enumerate(problem.channels):
             self._channels[channel.sensor].append(index)
         self._heard = [-math.inf] * len(tracks)  # the time of each block's latest reading
         self._unanswered: dict[int, tuple[int, float]] = {}  # by block: times since, and the last
-        self._misses: dict[int, int] = {}  # by sensor: readings owed since its last
         self._mirrors = mirrors(problem)
         self._ambiguous = [m for m in self._mirrors if m.is_near(tracks[m.block].state.belief)]
         self._since = math.inf  # when warnings were first asked for
@@ -41,10 +44,8 @@ class Diagnosis:
     def note_reading(self, time: float, channel: Channel) -> None:
         self._heard[channel.block] = max(self._heard[channel.block], time)
         if self._is_unanswered(channel.block):  # the misses were not the sensors' fault
-            for sensor in self._tracks[channel.block].block.sensors.tolist():
-                self._misses.pop(sensor, None)
+            self._misses.excuse(self._tracks[channel.block].block.sensors)
         self._unanswered.pop(channel.block, None)
-        self._misses.pop(channel.sensor, None)
 
     def note_request(self, request: Settled) -> None:
         time, sensor, answered = request
@@ -52,7 +53,7 @@ class Diagnosis:
         if answered and len(channels) == 1:
             return
         if not answered and any(self._is_owed(index, time) for index in channels):
-            self._misses[sensor] = self._misses.get(sensor, 0) + 1
+            self._misses.in_a_row[sensor] += 1
         half_step = self._problem.horizon.period / 2
         for index in channels:
             block = self._problem.channels[index].block
@@ -72,8 +73,8 @@ class Diagnosis:
     def _is_in_view(self, index: int, time: float) -> bool:
         channel = self._problem.channels[index]
         track = self._tracks[channel.block]
-        mean, root = track.at(time)
-        return bool(track.block.bank.view_margins(mean[None], root)[0, channel.slot] > 1)
+        mean, sqrt_cov = track.at(time)
+        return bool(track.block.bank.view_margins(mean[None], sqrt_cov)[0, channel.slot] > 1)
 
     def was_missed(self, block: int) -> bool:
         """Whether the last few requests for a reading of ``block`` all went unanswered."""
@@ -104,13 +105,15 @@ class Diagnosis:
 
     def is_unmeasured(self, time: float) -> bool:
         """No reading has come, unless none was wanted since the prior still holds ``max_sigma``."""
-        if self._requests.received.any():
+        if self._misses.received.any():
             return False
-        if (bounds := self._problem.max_sigma) is None or self._requests.missed.any():
+        if (bounds := self._problem.max_sigma) is None or self._misses.missed.any():
             return True
         for track in self._tracks:
             states = track.block.states
-            if (np.linalg.norm(track.at(time).root[: len(states)], axis=1) > bounds[states]).any():
+            if (
+                np.linalg.norm(track.at(time).sqrt_cov[: len(states)], axis=1) > bounds[states]
+            ).any():
                 return True
         return False
 
@@ -136,15 +139,14 @@ class Diagnosis:
         bank = track.block.bank
         if time < self._heard[block] + _PATIENCE or not (len(bank.limited) and bank.limited.all()):
             return False
-        mean, root = track.at(time)
-        return bool(bank.view_margins(mean[None], root).max() < 0)
+        mean, sqrt_cov = track.at(time)
+        return bool(bank.view_margins(mean[None], sqrt_cov).max() < 0)
 
     def _of_sensors(self, time: float) -> list[str]:
         silent = [
             self._problem.sensor_names[sensor]
-            for sensor, count in sorted(self._misses.items())
-            if count >= FAILING
-            and any(self._may_be_blamed(i, time) for i in self._channels[sensor])
+            for sensor in self._misses.failing.nonzero()[0].tolist()
+            if any(self._may_be_blamed(i, time) for i in self._channels[sensor])
         ]
         return [silence_of(name) for name in silent]
 

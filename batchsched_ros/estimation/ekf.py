@@ -8,19 +8,12 @@ import numpy as np
 from ..model.block import Block
 from ..model.problem import Problem, Robustness
 from ..model.transition import bounded
+from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
-from . import kernel
 from .belief import Belief
-from .innovation import (
-    Curvature,
-    Innovations,
-    Reading,
-    compare,
-    curvature,
-    far_off,
-    outlier_weights,
-)
+from .innovation import Curvature, Innovations, Reading, curvature, innovations
 from .inputs import InputHistory
+from .robust import robust_weights
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
 from .track_loss import SURPRISE, Frame, TrackLossDetector, TrackLossState
 
@@ -49,6 +42,9 @@ class FilterState(NamedTuple):
     curvature: Curvature = Curvature([], is_vague=False)
     doubt: TrackLossState = TrackLossState()
 
+    def history(self, slot: int) -> ChannelHistory:
+        return self.channels.get(slot, _UNREAD)
+
 
 class Filter:
     def __init__(self, problem: Problem, block: Block, inputs: InputHistory) -> None:
@@ -58,36 +54,38 @@ class Filter:
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
         self._recovery = None if is_exact else TrackLossDetector(problem, block, inputs)
 
-    def updated(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
+    def update(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
         """Fuse readings into ``belief``, which is the prediction from ``state`` to their time."""
         time, readings, was_missed = arrival
         if not readings:
             return state._replace(time=time, belief=belief)
         block, step, doubt = self._block, self._horizon.nearest(time), state.doubt
-        seen = compare(block, step, readings, belief.mean)
+        seen = innovations(block, step, readings, belief.mean)
         curved = curvature(block.bank, step, belief, seen, state.curvature)
         weights = np.reciprocal(curved.variances)
-        squares, spreads = kernel.innovations(belief.root, seen.rows, seen.residuals, weights)
+        nis, spreads, _ = seen.normalised(belief, weights)
         if self._recovery:
             frame = Frame(time, step, readings, belief, curved.is_vague, was_missed)
-            frame = self._judged(frame, state, seen, squares.tolist(), spreads.tolist())
+            frame = self._judged(frame, state, seen, nis, spreads.tolist())
             doubt, restarted = self._recovery.after(doubt, frame)
             if restarted:  # what was held against the sensors was the track's fault
                 return FilterState(time, restarted, {}, doubt=doubt)
 
-        noise = [state.channels.get(i, _UNREAD).noise.at(time, self._memory) for i in seen.slots]
+        noise = [state.history(i).noise.at(time, self._memory) for i in seen.slots]
         ratios = [variance_ratio(each) for each in noise]
         if self._robust:
             variances = np.maximum(curved.variances, ratios)
-            weights = _robust_weights(self._robust, belief, seen, variances)
-        mean, root, squares = kernel.fused(*belief, seen.rows, seen.residuals, weights)
+            weights = robust_weights(self._robust.threshold, belief, seen, variances)
+        mean, sqrt_cov, squares = compiled.weighted_update(
+            *belief, seen.whitened_jacobian, seen.residuals, weights
+        )
 
         channels = state.channels.copy()
         for at, (square, spread) in enumerate(zip(squares.tolist(), spreads.tolist(), strict=True)):
             sample = min(square / seen.sizes[at], _MOST_AT_ONCE * ratios[at])
             channels[seen.slots[at]] = ChannelHistory(noise[at].plus(sample), spread)
         return FilterState(
-            time, Belief(block.wrapped(bounded(mean)), root), channels, curved, doubt
+            time, Belief(block.wrapped(bounded(mean)), sqrt_cov), channels, curved, doubt
         )
 
     def _judged(
@@ -95,7 +93,7 @@ class Filter:
         frame: Frame,
         state: FilterState,
         seen: Innovations,
-        squares: list[float],
+        nis: Array,
         spreads: list[float],
     ) -> Frame:
         """``frame``, with its surprises and whether it ends a gap."""
@@ -106,26 +104,21 @@ class Filter:
             # To weigh down what follows a gap would leave most of a large error in place.
             if frame.ends_gap or state.doubt.follows_gap:
                 limit = min(limit, self._robust.threshold)
-        far = far_off(seen, squares, limit)
+        far = seen.outliers(nis, limit)
         if not far:
             return frame
         excesses = (np.linalg.norm(seen.residuals[at]) / (spreads[at] + 1e-18) ** 0.5 for at in far)
-        surprises = {seen.slots[at]: squares[at] for at in far}
+        surprises = {seen.slots[at]: nis[at] for at in far}
         return frame._replace(surprises=surprises, excess=float(max(excesses)))
 
 
 def _ends_gap(state: FilterState, belief: Belief, seen: Innovations, spreads: list[float]) -> bool:
     """Whether some reading is predicted far worse than last time, and worse than it is read."""
     return any(
-        spreads[at] > _GAP * state.channels.get(slot, _UNREAD).spread
-        and ((seen.rows[at, : seen.sizes[at]] @ belief.root) ** 2).sum(axis=1).min() > 2
+        spreads[at] > _GAP * state.history(slot).spread
+        and ((seen.whitened_jacobian[at, : seen.sizes[at]] @ belief.sqrt_cov) ** 2)
+        .sum(axis=1)
+        .min()
+        > 2
         for at, slot in enumerate(seen.slots)
     )
-
-
-def _robust_weights(robust: Robustness, belief: Belief, seen: Innovations, noise: Array) -> Array:
-    """The inverse of the noise variance to give each reading, in units of the modelled one."""
-    squares, spreads = kernel.innovations(belief.root, seen.rows, seen.residuals, 1 / noise)
-    # An outlier's whole predicted variance is widened, with all the excess put on its noise.
-    kept = outlier_weights(np.sqrt(squares / seen.sizes), robust.threshold)
-    return 1 / (noise + (spreads / seen.sizes + noise) * (1 / kept - 1))

@@ -23,7 +23,7 @@ class Mirror(NamedTuple):
 
     def is_near(self, belief: Belief) -> bool:
         """Whether ``belief`` leaves the side open."""
-        sigma = np.linalg.norm(self.normal @ belief.root[self.columns])
+        sigma = np.linalg.norm(self.normal @ belief.sqrt_cov[self.columns])
         distance = abs(self.normal @ belief.mean[self.columns] - self.offset)
         return bool(sigma > 1e-9 and distance < 3 * sigma)
 

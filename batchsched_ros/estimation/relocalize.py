@@ -34,12 +34,12 @@ class Restart(NamedTuple):
     @property
     def covering(self) -> Belief:
         """``belief``, widened to cover the rivals."""
-        mean, root = self.belief
-        return Belief(mean, triangle(np.vstack((root.T, self.rivals))).T)
+        mean, sqrt_cov = self.belief
+        return Belief(mean, triangle(np.vstack((sqrt_cov.T, self.rivals))).T)
 
 
 class _Paths(NamedTuple):
-    """From the first state mean + root ξ, the T states are about ``base + slopes ξ``."""
+    """From the first state mean + sqrt_cov ξ, the T states are about ``base + slopes ξ``."""
 
     base: Array  # (H, T, N)
     slopes: Array  # (H, T, N, N)
@@ -61,14 +61,14 @@ def restart(
         xi, costs = _descend(cost, paths, xi)
     costs[0] -= 0.5  # a tie goes to the minimum that the prior's mean leads to
     states, best = paths.at(xi), int(costs.argmin())
-    means, root, misfit = smoothed(block, inputs, batch, states[best])
+    means, sqrt_cov, misfit = smoothed(block, inputs, batch, states[best])
     offsets = block.wrapped(states[:, -1] - states[best, -1])
-    distances = np.linalg.norm(offsets @ np.linalg.pinv(root).T, axis=1)
+    distances = np.linalg.norm(offsets @ np.linalg.pinv(sqrt_cov).T, axis=1)
     excess = costs - costs[best]
     rivals = (excess < _PLAUSIBLE) & (distances > _APART)
     weights = np.exp(-excess[rivals] / 4) / np.sqrt(1 + rivals.sum())
     return Restart(
-        Belief(block.wrapped(means[-1]), root), misfit, offsets[rivals] * weights[:, None]
+        Belief(block.wrapped(means[-1]), sqrt_cov), misfit, offsets[rivals] * weights[:, None]
     )
 
 
@@ -124,10 +124,10 @@ def _descend(cost: _Cost, paths: _Paths, xi: Array) -> tuple[Array, Array]:
 
 
 def _paths(block: Block, inputs: InputHistory, batch: Batch, xi: Array) -> _Paths:
-    (mean, root), (count, n) = batch.prior, xi.shape
+    (mean, sqrt_cov), (count, n) = batch.prior, xi.shape
     states = np.empty((count, len(batch.times), n))
     slopes, noise = np.zeros((2, *states.shape, n))
-    states[:, 0], slopes[:, 0] = mean + xi @ root.T, root
+    states[:, 0], slopes[:, 0] = mean + xi @ sqrt_cov.T, sqrt_cov
     for k in range(1, len(batch.times)):
         start, end = (np.full(count, time) for time in batch.times[k - 1 : k + 1])
         A, added, offset = inputs.transitions(block, start, end, states[:, k - 1])
@@ -140,7 +140,7 @@ def _paths(block: Block, inputs: InputHistory, batch: Batch, xi: Array) -> _Path
 
 def _starts(block: Block, channels: Sequence[Channel], batch: Batch) -> Array:
     """(H, N) values of ξ. The first is the prior's mean."""
-    (mean, root), random = batch.prior, np.random.default_rng(0)
+    (mean, sqrt_cov), random = batch.prior, np.random.default_rng(0)
     xi = random.standard_normal((_STARTS, block.size)) * np.resize([0.3, 1, 2], _STARTS)[:, None]
     xi[0] = 0.0
     anchored = [
@@ -154,8 +154,10 @@ def _starts(block: Block, channels: Sequence[Channel], batch: Batch) -> Array:
         columns = position_columns(block, channel)
         direction = random.standard_normal(len(columns))
         offset = direction / np.linalg.norm(direction) * _distance(channel, value, random)
-        wanted = np.append(point[: len(columns)] + offset - mean[columns], root[angles] @ xi[start])
-        xi[start] = np.linalg.lstsq(root[np.append(columns, angles)], wanted, rcond=None)[0]
+        wanted = np.append(
+            point[: len(columns)] + offset - mean[columns], sqrt_cov[angles] @ xi[start]
+        )
+        xi[start] = np.linalg.lstsq(sqrt_cov[np.append(columns, angles)], wanted, rcond=None)[0]
     return xi
 
 

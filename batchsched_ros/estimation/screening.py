@@ -76,11 +76,11 @@ class Screening:
         problem = self._problem
         channel = problem.channels[index]
         block, step = problem.blocks[channel.block], np.array([problem.horizon.nearest(time)])
-        mean, root = self._belief_at(channel.block, time)
+        mean, sqrt_cov = self._belief_at(channel.block, time)
         values, rows, _ = block.bank.observe(step, mean[None])
         unwhiten = block.bank.noise_roots(step)[0, channel.slot, component]
         row = unwhiten @ rows[0, channel.slot]
-        sigma = math.hypot(np.linalg.norm(unwhiten), np.linalg.norm(row @ root))
+        sigma = math.hypot(np.linalg.norm(unwhiten), np.linalg.norm(row @ sqrt_cov))
         return float(values[0, channel.slot, component]), sigma, row
 
 

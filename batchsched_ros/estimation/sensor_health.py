@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
-from ..numerics.linalg import Array, Indices
+from ..numerics.linalg import Array, Indices, Mask
 
 # The model counts as this many readings that behaved as modelled.
 _PRIOR_READINGS = 2.0
@@ -59,6 +59,38 @@ class Health(NamedTuple):
         return np.maximum((1 - self.miss_rate * kept) ** 4 / variance, LEAST_TRUST)
 
 
+class MissedReadings:
+    """How many readings each sensor has given and missed. The tracker counts them, and a scheduler
+    follows its totals."""
+
+    def __init__(self, count: int) -> None:
+        # In all, and the misses that stand against each sensor since its last answer.
+        self.received, self.missed, self.in_a_row = np.zeros((3, count), np.intp)
+
+    @property
+    def failing(self) -> Mask:
+        return self.in_a_row >= FAILING
+
+    def add(self, answers: Indices, misses: Indices) -> None:
+        """Count each sensor's ``answers`` and ``misses`` since the last call."""
+        self.received += answers
+        self.missed += misses
+        # Of misses among answers, only one is known to have come last.
+        self.in_a_row = np.where(answers > 0, np.minimum(misses, 1), self.in_a_row + misses)
+
+    def take_totals(self, received: Indices, missed: Indices) -> tuple[Indices, Indices]:
+        """Follow another's count. Returns the answers and misses that are new."""
+        if (received < self.received).any() or (missed < self.missed).any():  # it has restarted
+            self.received[:] = self.missed[:] = 0
+        answers, misses = received - self.received, missed - self.missed
+        self.add(answers, misses)
+        return answers, misses
+
+    def excuse(self, sensors: Mask | Indices) -> None:
+        """Their silence was not their fault."""
+        self.in_a_row[sensors] = 0
+
+
 _MOST_REQUESTS = 100_000
 
 
@@ -76,17 +108,18 @@ class Requests:
 
     def __init__(self, problem: Problem) -> None:
         count = len(problem.sensors)
-        self.received, self.missed = np.zeros((2, count), np.intp)
+        self.misses = MissedReadings(count)
         self._horizon, self._memory = problem.horizon, (problem.robust or Robustness()).memory
         self._open: deque[tuple[float, int]] = deque(maxlen=_MOST_REQUESTS)
         self._heard = [-math.inf] * count  # the latest stamp of each sensor
-        self._misses = [NO_EVIDENCE] * count
+        self._miss_rates = [NO_EVIDENCE] * count
 
     def add(self, time: float, sensors: Iterable[int]) -> None:
         self._open.extend([(time, sensor) for sensor in sensors])
 
     def answer(self, time: float, sensor: int) -> None:
-        self.received[sensor] += 1
+        self.misses.received[sensor] += 1
+        self.misses.in_a_row[sensor] = 0
         self._heard[sensor] = max(self._heard[sensor], time)
 
     def is_waiting(self, time: float) -> bool:
@@ -99,15 +132,17 @@ class Requests:
         while self._open and self._open[0][0] <= until:
             time, sensor = self._open.popleft()
             answered = self._is_answered(time, sensor)
-            self._misses[sensor] = self._misses[sensor].at(time, self._memory).plus(not answered)
+            self._miss_rates[sensor] = (
+                self._miss_rates[sensor].at(time, self._memory).plus(not answered)
+            )
             if not answered:
-                self.missed[sensor] += 1
+                self.misses.missed[sensor] += 1
             settled.append(Settled(time, sensor, answered))
         return settled
 
     def miss_rates(self, time: float) -> Array:
         """(m,): the share of the recent requests that got no reading."""
-        return np.array([misses.at(time, self._memory).mean(0.0) for misses in self._misses])
+        return np.array([misses.at(time, self._memory).mean(0.0) for misses in self._miss_rates])
 
     def _is_answered(self, time: float, sensor: int) -> bool:
         if self._heard[sensor] >= time - MIN_GAP / 2:

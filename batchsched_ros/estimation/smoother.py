@@ -1,18 +1,36 @@
 """The batch estimator: the state at each time, given the readings of all times."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.block import Block
+from ..model.problem import Problem
+from ..model.sizes import MIN_GAP
+from ..numerics.kernel import compiled
 from ..numerics.linalg import Array, Indices
-from . import kernel
-from .belief import Belief
-from .innovation import outlier_weights
+from .belief import ANY_SIGMA, Belief
+from .innovation import BlockReadings, as_arrays
 from .inputs import InputHistory
+from .robust import outlier_weights
 
 _ITERATIONS = 4
 _CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once
+
+
+class Update(NamedTuple):
+    """The readings of one block that the filter fused at one time."""
+
+    time: float
+    readings: BlockReadings
+    variance_ratios: dict[int, float]  # by slot, observed over modelled
+    mean: Array  # after them
+
+
+class FilterLog(NamedTuple):
+    inputs: InputHistory
+    updates: list[list[Update]]  # of each block
 
 
 class Batch(NamedTuple):
@@ -28,7 +46,7 @@ class Batch(NamedTuple):
 
 class Smoothed(NamedTuple):
     means: Array  # (T, N); angles are not wrapped
-    root: Array  # at the last time
+    sqrt_cov: Array  # at the last time
     misfit: float  # the least-squares cost, which averages the count of the numbers read
 
 
@@ -38,6 +56,48 @@ class Outliers(NamedTuple):
     threshold: float
     noise_ratios: Array  # (T, c), observed over modelled standard deviation
     sizes: Array  # (c,), components of each reading
+
+
+def smooth(problem: Problem, log: FilterLog, times: Array, means: Sequence[Array]) -> list[Array]:
+    """Each block's states (T, N) at the sorted ``times``, given all the readings of ``log``,
+    whenever they were taken. ``means`` are the filter's at those times."""
+    paths = []
+    for block, updates, filtered in zip(problem.blocks, log.updates, means, strict=True):
+        stamps = np.array([update.time for update in updates])
+        knots = np.sort(np.append(times, stamps))
+        knots = knots[np.diff(knots, prepend=-np.inf) > MIN_GAP / 2]
+        wanted, read = (knots.searchsorted(each, "right") - 1 for each in (times, stamps))
+        guess, ratios = (
+            np.empty((len(knots), block.size)),
+            np.ones((len(knots), len(block.channels))),
+        )
+        guess[wanted] = filtered
+        readings: list[BlockReadings] = [{}] * len(knots)
+        for k, update in zip(read.tolist(), updates, strict=True):
+            readings[k], guess[k] = update.readings, update.mean
+            ratios[k, list(update.variance_ratios)] = list(update.variance_ratios.values())
+        batch = batch_of(problem, block, Belief(*block.prior), knots, readings)
+        outliers = None
+        if problem.robust:
+            sizes = np.array([problem.channels[index].size for index in block.channels.tolist()])
+            outliers = Outliers(problem.robust.threshold, np.sqrt(ratios), sizes)
+        batch = batch._replace(start=problem.horizon.time(0))
+        paths.append(smoothed(block, log.inputs, batch, guess, outliers).means[wanted])
+    return paths
+
+
+def batch_of(
+    problem: Problem, block: Block, prior: Belief, times: Array, readings: Sequence[BlockReadings]
+) -> Batch:
+    """``prior`` is the belief at the first of the ``times``."""
+    values, variances = np.full((2, len(times), *block.bank.shape[:2]), np.nan)
+    for k, each in enumerate(readings):
+        if each:
+            values[k], own = as_arrays(each, block.bank.shape[:2])
+            variances[k] = np.nan if own is None else own
+    steps = np.array([problem.horizon.nearest(time) for time in times.tolist()])
+    given = None if np.isnan(variances).all() else variances
+    return Batch(float(times[0]), prior, times, steps, values, given)
 
 
 def smoothed(
@@ -58,17 +118,18 @@ def smoothed(
             scale = np.sqrt(weights * outlier_weights(distances, outliers.threshold))[:, None]
             rows, residuals = rows * scale[..., None], residuals * scale
         ends = np.searchsorted(at, np.arange(len(guess)), side="right") * rows.shape[1]
-        shifts, root, misfit = kernel.smoothed_means(
-            batch.prior.root,
+        shifts, sqrt_cov, misfit = compiled.smoothed_means(
+            batch.prior.sqrt_cov,
             A,
             noise,
             offsets,
             rows.reshape(-1, block.size),
             residuals.ravel(),
             ends,
+            ANY_SIGMA,
         )
         guess = guess + shifts
-    return Smoothed(guess, root, misfit)
+    return Smoothed(guess, sqrt_cov, misfit)
 
 
 def _linearised(block: Block, batch: Batch, path: Array) -> list[Array]:

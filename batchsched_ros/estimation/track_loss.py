@@ -13,13 +13,12 @@ import numpy as np
 
 from ..model.block import Block
 from ..model.problem import Problem
-from ..numerics.linalg import Array, triangle
-from . import kernel
-from .belief import Belief
-from .innovation import BlockReadings, as_arrays, compare, far_off
+from ..numerics.linalg import triangle
+from .belief import ANY_SIGMA, Belief
+from .innovation import BlockReadings, innovations
 from .inputs import InputHistory
 from .relocalize import Restart, restart
-from .smoother import Batch
+from .smoother import batch_of
 
 SURPRISE = 4.0  # standard deviations
 _WINDOW = 8  # frames that a restart is made from, at most
@@ -119,45 +118,39 @@ class TrackLossDetector:
         block, belief, screened = self._block, frames[0].predicted, list[Frame]()
         for frame in frames:
             if screened:
-                move = self._inputs.transition(block, screened[-1].time, frame.time, belief.mean)
-                belief = belief.predict(move)
-            seen = compare(block, frame.step, frame.readings, belief.mean)
-            ones = np.ones(len(seen.slots))
-            squares = kernel.innovations(belief.root, seen.rows, seen.residuals, ones)[0].tolist()
-            far = far_off(seen, squares, SURPRISE)
-            surprises = {seen.slots[at]: squares[at] for at in far}
+                belief = self._inputs.predict_one(block, belief, screened[-1].time, frame.time)
+            seen = innovations(block, frame.step, frame.readings, belief.mean)
+            nis = seen.normalised(belief, np.ones(len(seen.slots)))[0]
+            far = seen.outliers(nis, SURPRISE)
+            surprises = {seen.slots[at]: nis[at] for at in far}
             screened.append(frame._replace(predicted=belief, surprises=surprises))
-            rows, residuals = np.delete(seen.rows, far, 0), np.delete(seen.residuals, far, 0)
+            rows, residuals = (
+                np.delete(seen.whitened_jacobian, far, 0),
+                np.delete(seen.residuals, far, 0),
+            )
             belief = belief.update(rows.reshape(-1, block.size), residuals.ravel())
         return tuple(screened), belief._replace(mean=block.wrapped(belief.mean))
 
     def _widened(self, frames: Sequence[Frame]) -> Belief:
         """The belief before ``frames``, with room for the surprised readings' targets to be
         anywhere that these suggest."""
-        block, (mean, root) = self._block, frames[0].predicted
+        block, (mean, sqrt_cov) = self._block, frames[0].predicted
         read = {s for frame in frames for i in frame.surprises for s in self._channels[i].states}
         doubted = np.zeros(block.size)
         for target in block.targets:
             span = self._problem.target_states[target]
             if read.intersection(range(span.start, span.stop)):
                 doubted[np.searchsorted(block.states, np.r_[span])] = 1.0
-        sigma = np.linalg.norm(root, axis=1) + np.linalg.norm(frames[-1].predicted.root, axis=1)
+        sigma = np.linalg.norm(sqrt_cov, axis=1) + np.linalg.norm(
+            frames[-1].predicted.sqrt_cov, axis=1
+        )
         sigma *= doubted * 3 * max(frame.excess for frame in frames)
-        sigma = np.minimum(sigma, np.where(block.angles, _ANY_ANGLE, kernel.ANY_SIGMA))
-        return Belief(mean, triangle(np.vstack((root.T, np.diag(sigma)))).T)
+        sigma = np.minimum(sigma, np.where(block.angles, _ANY_ANGLE, ANY_SIGMA))
+        return Belief(mean, triangle(np.vstack((sqrt_cov.T, np.diag(sigma)))).T)
 
     def _restart(self, frames: Sequence[Frame], prior: Belief) -> Restart:
-        shape = self._block.bank.shape[:2]
-        values, variances = zip(*(as_arrays(f.readings, shape) for f in frames), strict=True)
-        unknown: Array = np.full(shape, np.nan)
-        batch = Batch(
-            frames[0].time,
-            prior,
-            np.array([frame.time for frame in frames]),
-            np.array([frame.step for frame in frames]),
-            np.array(values),
-            np.array([unknown if own is None else own for own in variances]),
-        )
+        times, readings = np.array([f.time for f in frames]), [f.readings for f in frames]
+        batch = batch_of(self._problem, self._block, prior, times, readings)
         return restart(self._block, self._channels, self._inputs, batch)
 
 

@@ -1,6 +1,10 @@
-"""The filter as it meets a network: readings come late, out of order, twice, or not at all."""
+"""The filter as it meets a network: readings come late, out of order, twice, or not at all.
 
-from collections.abc import Iterable
+The node, a replay and the simulator all feed it the same: readings and inputs under their own
+stamps, and word of which sensors were asked.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,35 +14,39 @@ from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
 from .belief import Belief, inherited, priors
 from .diagnosis import Diagnosis
-from .innovation import Reading, Readings
+from .innovation import Reading
 from .inputs import InputHistory
 from .screening import Screening
 from .sensor_health import NO_EVIDENCE, Health, Requests, variance_ratio
+from .smoother import FilterLog
 from .track import HISTORY, Track
 
-_INPUTS_PER_FRAME = 64  # after so many inputs with no reading, the prediction is kept as a frame
+Readings = Mapping[int, Array]  # by the channel's index
+MAX_DELAY = 0.2  # s after its time at which a requested reading is missed, by default
+_CHECKPOINT = 1.0  # s of inputs with no reading, after which the prediction is kept
 
 
 class Tracker:
     """The result is that of filtering the readings in the order of their times."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, *, keeps_log: bool = False) -> None:
+        self.problem, self._keeps_log = problem, keeps_log
         self.time = problem.horizon.time(0)  # of the latest readings
         self.variances: Array | None = None  # (c, d), the latest that each channel gave
-        self.refused: list[int] = []  # channels of the last `add` whose readings cannot be right
+        self.refused: list[int] = []  # channels of the last `add` whose readings were not fused
         self._has_begun = False
-        self._inputs, self._inputs_added = InputHistory(problem.default_input), 0
+        dynamics = [target.dynamics for target in problem.targets]
+        from_topics = [d.topic is not None for d in dynamics for _ in range(d.input_size)]
+        self.inputs = InputHistory(problem.default_input, np.array(from_topics, dtype=bool))
         self._tracks = [
-            Track(problem, block, self._inputs, self.time, belief)
+            Track(problem, block, self.inputs, self.time, belief, keeps_log=keeps_log)
             for block, belief in zip(problem.blocks, priors(problem), strict=True)
         ]
-        self._driven = [track for track in self._tracks if len(track.block.inputs)]
         self._requests = Requests(problem)
-        self.received, self.missed = self._requests.received, self._requests.missed  # (m,)
+        self.misses = self._requests.misses
+        self.received, self.missed = self.misses.received, self.misses.missed  # (m,)
         self._screening = Screening(problem, lambda block, time: self._tracks[block].at(time))
-        self._diagnosis = Diagnosis(problem, self._tracks, self._requests, self._screening)
-        self._memory = (problem.robust or Robustness()).memory
+        self._diagnosis = Diagnosis(problem, self._tracks, self.misses, self._screening)
 
     def inherit(self, earlier: "Tracker", shift: float) -> None:
         """Keep the beliefs of the targets that are still named. ``shift`` is the earlier model's
@@ -47,40 +55,19 @@ class Tracker:
         beliefs = inherited(self.problem, earlier.problem, earlier.predicted(time))
         for index, (block, belief) in enumerate(zip(self.problem.blocks, beliefs, strict=True)):
             if belief is not None:
-                self._tracks[index] = Track(self.problem, block, self._inputs, time - shift, belief)
-        self._driven = [track for track in self._tracks if len(track.block.inputs)]
+                self._tracks[index] = Track(self.problem, block, self.inputs, time - shift, belief)
 
-    @property
-    def beliefs(self) -> tuple[Belief, ...]:
-        """Of each block, at ``time``."""
-        return self.predicted(self.time)
-
-    def predicted(self, time: float) -> tuple[Belief, ...]:
-        return tuple(track.at(time) for track in self._tracks)
-
-    @property
-    def input(self) -> Array | None:
-        """(p,): the latest."""
-        return self._inputs.at(np.inf)
-
-    @property
-    def is_unmeasured(self) -> bool:
-        return self._diagnosis.is_unmeasured(self.time)
-
-    @property
-    def lost(self) -> Mask:
-        """For each block, whether its track is lost."""
-        return self._diagnosis.lost
+    # What it is fed
 
     def add(self, time: float, readings: Readings, variances: Readings | None = None) -> bool:
-        """Fuse readings. A repeat of a channel and time is dropped. Returns whether anything,
-        if only the time, was new.
+        """Fuse the readings that are stamped ``time``. A repeat of a channel and time is dropped.
+        Returns whether anything, if only the time, was new.
 
         Raises InputError if they are too old to be put in.
         """
         channels = self.problem.channels
         if not all(self._tracks[channels[index].block].accepts(time) for index in readings):
-            raise InputError(f"they are from before the model's start or the last {HISTORY} times")
+            raise InputError(f"they are from before the model's start or the last {HISTORY:g} s")
         by_block: dict[int, dict[int, Reading]] = {}
         self.refused = []
         for index, value in readings.items():
@@ -109,25 +96,31 @@ class Tracker:
         own = np.nan if reading.variance is None else reading.variance
         self.variances[index, : len(reading.value)] = own
 
-    def add_input(self, time: float, values: Array) -> None:
-        """The input (p,) from ``time`` on. NaN leaves an entry as it was."""
-        self._inputs.add(time, values)
-        self._inputs_added += 1
+    def add_inputs(self, times: Array, values: Array) -> None:
+        """Samples (U, p) of the input, each from its time on. NaN leaves an entry as it was.
+
+        They may reach far ahead, since no estimate depends on a sample after its time.
+        """
+        changed = self.inputs.extend(times, values)
         for track in self._driven:
-            track.reconsider(time)
-        if self._inputs_added % _INPUTS_PER_FRAME == 0:
-            for track in self._driven:
-                if track.accepts(time):
-                    track.add(time, {})
-            self._inputs.forget_before(min((t.start for t in self._driven), default=time))
+            track.reconsider(changed)
+
+    def add_input(self, time: float, values: Array) -> None:
+        """One sample of a stream, of which only the history is kept."""
+        self.add_inputs(np.array([time]), np.array([values]))
+        if due := [track for track in self._driven if time > track.end + _CHECKPOINT]:
+            for track in due:
+                track.add(time, {})
+            if not self._keeps_log:
+                self.inputs.forget_before(min(track.start for track in self._driven))
+
+    @property
+    def _driven(self) -> list[Track]:
+        return [track for track in self._tracks if len(track.block.inputs)]
 
     def expect(self, time: float, sensors: Iterable[int]) -> None:
         """Note that ``sensors`` were asked to read at ``time``."""
         self._requests.add(time, sensors)
-
-    def is_waiting(self, time: float) -> bool:
-        """Whether a request up to ``time`` is neither answered nor settled."""
-        return self._requests.is_waiting(time)
 
     def settle(self, until: float) -> bool:
         """Count each request up to ``until`` as answered or missed. Returns whether any was
@@ -137,12 +130,60 @@ class Tracker:
             self._diagnosis.note_request(request)
         return not all(request.answered for request in settled)
 
+    # What it knows
+
+    def predicted(self, time: float) -> tuple[Belief, ...]:
+        """The belief of each block at ``time``, given the readings up to then."""
+        return tuple(track.at(time) for track in self._tracks)
+
+    @property
+    def beliefs(self) -> tuple[Belief, ...]:
+        return self.predicted(self.time)
+
+    def trajectory(self, times: Array) -> list[tuple[Array, Array]]:
+        """``predicted`` at the sorted ``times``, as each block's means (T, N) and square roots of
+        covariances (T, N, N). A stretch without readings is predicted in one go."""
+        return [track.trajectory(times) for track in self._tracks]
+
+    def input_at(self, time: float) -> Array | None:
+        return self.inputs.at(time)
+
+    @property
+    def input(self) -> Array | None:
+        """(p,): the latest."""
+        return self.inputs.at(np.inf)
+
+    @property
+    def log(self) -> FilterLog:
+        """For the smoother. It is whole only with ``keeps_log``."""
+        return FilterLog(self.inputs, [track.updates() for track in self._tracks])
+
+    def calibration(self, time: float) -> dict[str, tuple[float, float]]:
+        """The input scales and the constant offsets that were learnt, each with its sigma."""
+        return {}
+
+    def is_waiting(self, time: float) -> bool:
+        """Whether a request up to ``time`` is neither answered nor settled."""
+        return self._requests.is_waiting(time)
+
+    @property
+    def is_unmeasured(self) -> bool:
+        return self._diagnosis.is_unmeasured(self.time)
+
+    @property
+    def lost(self) -> Mask:
+        """For each block, whether its track is lost."""
+        return self._diagnosis.lost
+
     def health(self, time: float) -> Health:
-        noise = [NO_EVIDENCE] * len(self.received)
+        noise, memory = (
+            [NO_EVIDENCE] * len(self.received),
+            (self.problem.robust or Robustness()).memory,
+        )
         for track in self._tracks:
             sensors = track.block.sensors.tolist()
             for slot, history in track.state.channels.items():
-                _, samples, total = history.noise.at(time, self._memory)
+                _, samples, total = history.noise.at(time, memory)
                 noise[sensors[slot]] = noise[sensors[slot]].plus(total, samples)
         ratios = np.sqrt([variance_ratio(each) for each in noise])
         misses = self._requests.miss_rates(time)

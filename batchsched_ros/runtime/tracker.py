@@ -8,8 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..conversion import Converted
-from ..estimation.innovation import Readings
-from ..estimation.tracker import Tracker
+from ..estimation.tracker import Readings, Tracker
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
@@ -112,11 +111,6 @@ class LiveTracking:
         self._heard = now
         if converted.input is not None:
             self.take_input(topic, time, now, converted.input)
-            start = self.problem.horizon.time(0)
-            if topic not in self._inputs and time > start:
-                # Finding a publisher takes a while. A robot that stood meanwhile must not be taken
-                # to have driven as the model expects.
-                self.tracker.add_input(start, converted.input)
             self._inputs[topic] = now, converted.input
         taken = {i: each for i, each in converted.readings.items() if self._is_in_mode(i, time)}
         variances = {i: each.variances for i, each in taken.items()}
@@ -200,7 +194,7 @@ class LiveTracking:
         sigmas = np.empty(len(problem.state_names))
         beliefs = self.tracker.predicted(max(now, self.time))
         for block, belief in zip(problem.blocks, beliefs, strict=True):
-            sigmas[block.states] = np.linalg.norm(belief.root[: len(block.states)], axis=1)
+            sigmas[block.states] = np.linalg.norm(belief.sqrt_cov[: len(block.states)], axis=1)
         return {
             "received": str(self.tracker.received.sum()),
             "missed": str(self.tracker.missed.sum()),

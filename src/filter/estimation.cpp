@@ -1,4 +1,4 @@
-// The tracker's inner loops: judging and fusing the readings of one time, and the smoother.
+// The tracker's inner loops: predicting over many moves, the measurement update, and the smoother.
 #include "filter/estimation.hpp"
 
 #include "python/arrays.hpp"
@@ -13,7 +13,7 @@ class Update {
   Update(Index rows, Index states)
       : root(rows, states), shift(Vector::Zero(rows)), seen_(states), direction_(rows) {}
 
-  // Returns the square of the innovation over its variance.
+  // Returns the innovation over its standard deviation.
   template <class Row>
   double read(const Row& row, double residual) {
     const Index n = root.cols();
@@ -21,7 +21,7 @@ class Update {
     const double variance = 1 + read_row(span(root), row_.data(), seen_.data(), direction_.data());
     const double innovation = residual - row.dot(shift.head(n));
     shift += direction_ * (innovation / variance);
-    return innovation * innovation / variance;
+    return innovation / std::sqrt(variance);
   }
 
   Matrix root;
@@ -45,13 +45,14 @@ struct Readings {
     require_shape(all_rows, "rows", {count, size, prior.rows()});
   }
 
-  double fuse(Index i, double weight, Update& update) const {
+  // Returns the normalised innovations of reading `i`.
+  Vector fuse(Index i, double weight, Update& update) const {
     const double scale = std::sqrt(weight);
-    double square = 0;
+    Vector normalised(size);
     for (Index j = 0; j < size; ++j) {
-      square += update.read(scale * rows.row((i * size) + j), scale * residuals(i, j));
+      normalised(j) = update.read(scale * rows.row((i * size) + j), scale * residuals(i, j));
     }
-    return square;
+    return normalised;
   }
 
   [[nodiscard]] auto rows_of(Index i) const { return rows.middleRows(i * size, size); }
@@ -63,24 +64,52 @@ struct Readings {
   Eigen::Map<const RowMajor> rows;
 };
 
+// The roots after ends[0], ends[1], ... of the moves. A stack of one move stands for all.
+Array predict_along(const Array& root, const Array& transitions, const Array& noises,
+                    const ArrayOf<Index>& ends, double limit) {
+  Matrix current = matrix_of(root, "root", kAny, kAny);
+  const Index n = current.rows();
+  require(n == current.cols() && n > 0, "root", "not square");
+  require_shape(transitions, "A", {kAny, n, n});
+  require_shape(noises, "noise", {kAny, n, kAny});
+  const auto end = entries_of<Index>(ends, "ends", {kAny});
+  const Index width = noises.shape(2);
+  Array roots(std::vector<Index>{ends.shape(0), n, n});
+  Matrix a(n, n);
+  Matrix added(n, width);
+  Vector scratch((n + 1) * (n + width));
+  for (Index i = 0, k = 0; i < ends.shape(0); ++i) {
+    for (; k < end[i]; ++k) {  // data() raises IndexError past the end of a stack
+      a = Eigen::Map<const RowMajor>(transitions.data(transitions.shape(0) == 1 ? 0 : k), n, n);
+      added = Eigen::Map<const RowMajor>(noises.data(noises.shape(0) == 1 ? 0 : k), n, width);
+      predict(span(current), span(a), span(added), scratch.data(), limit);
+    }
+    Eigen::Map<RowMajor>(roots.mutable_data(i), n, n) = current;
+  }
+  return roots;
+}
+
+// For each reading on its own: the NIS, the trace of W P Wᵀ, and the normalised innovations.
 pybind11::tuple innovations(const Array& root, const Array& rows, const Array& residuals,
                             const Array& weights) {
   const Readings readings(root, rows, residuals);
   const auto weight = vector_of(weights, "weights", readings.count);
-  Vector squares(readings.count);
+  Matrix normalised(readings.count, readings.size);
   Vector spreads(readings.count);
   Update update(readings.prior.rows(), readings.prior.rows());
   for (Index i = 0; i < readings.count; ++i) {
     update.root = readings.prior;
     update.shift.setZero();
     spreads(i) = readings.rows_of(i).lazyProduct(update.root).squaredNorm();
-    squares(i) = readings.fuse(i, weight(i), update);
+    normalised.row(i) = readings.fuse(i, weight(i), update);
   }
-  return pybind11::make_tuple(to_numpy(squares), to_numpy(spreads));
+  const Vector nis = normalised.rowwise().squaredNorm();
+  return pybind11::make_tuple(to_numpy(nis), to_numpy(spreads), to_numpy(normalised));
 }
 
-pybind11::tuple fused(const Array& mean, const Array& root, const Array& rows,
-                      const Array& residuals, const Array& weights) {
+// The mean and the root after all the readings, and the expected square of each one's noise.
+pybind11::tuple weighted_update(const Array& mean, const Array& root, const Array& rows,
+                                const Array& residuals, const Array& weights) {
   const Readings readings(root, rows, residuals);
   const Index n = readings.prior.rows();
   const auto before = vector_of(mean, "mean", n);
@@ -135,7 +164,8 @@ pybind11::tuple smoothed(const Array& root, const Array& transitions, const Arra
     update.shift << A.lazyProduct(mean) + offset.row(k).transpose(), Vector::Zero(n);
     update.shift = update.shift.cwiseMax(-kLargest).cwiseMin(kLargest);
     for (; row < end[k]; ++row) {
-      misfit += update.read(read.row(row), target(row));
+      const double normalised = update.read(read.row(row), target(row));
+      misfit += normalised * normalised;
     }
     mean = update.shift.head(n);
     roots.middleCols(k * n, n) = update.root;
@@ -155,8 +185,9 @@ pybind11::tuple smoothed(const Array& root, const Array& transitions, const Arra
 }  // namespace
 
 void bind_estimation(pybind11::module_& module) {
+  module.def("predict_along", &predict_along);
   module.def("innovations", &innovations);
-  module.def("fused", &fused);
+  module.def("weighted_update", &weighted_update);
   module.def("smoothed_means", &smoothed);
 }
 

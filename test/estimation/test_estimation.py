@@ -68,12 +68,14 @@ def test_the_tracker_gives_one_result_in_any_order_of_arrival():
     assert np.ptp(means, axis=0).max() < 1e-12
 
 
-def test_a_reading_older_than_the_history_is_refused():
+@pytest.mark.parametrize("rate", [10, 200])
+def test_a_fast_sensor_does_not_shorten_the_wait_for_a_late_reading(rate):
     tracker = Tracker(build_problem(problems.ranked()))
-    for k in range(HISTORY + 5):
-        tracker.add(k / 10, {0: np.zeros(1)})
+    for k in range(int((HISTORY + 1) * rate)):
+        tracker.add(k / rate, {0: np.zeros(1)})
+    assert tracker.add(1.5, {1: np.ones(1)})
     with pytest.raises(InputError, match="before"):
-        tracker.add(0.15, {0: np.ones(1)})
+        tracker.add(0.5, {1: np.ones(1)})
 
 
 def test_a_bearing_across_the_branch_cut():

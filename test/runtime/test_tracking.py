@@ -64,13 +64,6 @@ def test_the_estimate_moves_on_once_measurements_have_ceased():
     assert live.coast(8.0, MAX_DELAY) and live.time == 8.0 - MAX_DELAY
 
 
-def test_the_first_input_on_a_topic_counts_from_the_models_start():
-    live = LiveTracking(build_problem(MODEL))
-    for time, speed in ((2.0, 0.5), (3.0, 4.0)):
-        live.take_message("speed", time, time, Converted({}, np.array([speed]), None))
-    assert live.tracker.predicted(4.0)[0].mean == pytest.approx([3 * 0.5 + 4])
-
-
 def test_an_announced_variance_counts_from_its_time_on():
     live = LiveTracking(build_problem(MODEL))
     live.announce_variances(1.0, {0: np.array([0.25])})

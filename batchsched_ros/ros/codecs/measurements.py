@@ -13,7 +13,7 @@ from batchsched_ros.msg import (
     TrackerReport,
 )
 
-from ...estimation.innovation import Readings
+from ...estimation.tracker import Readings
 from ...model import fields
 from ...model.errors import InputError, shown
 from ...model.problem import Problem

@@ -58,7 +58,7 @@ class TargetOdometry:
         """``belief`` is that of its block, and ``input`` the whole model's."""
         values, covariance, at = np.zeros(12), _UNKNOWN * np.eye(12), self._at
         values[at] = belief.mean[self._states]
-        covariance[np.ix_(at, at)] = squared(belief.root[self._states])
+        covariance[np.ix_(at, at)] = squared(belief.sqrt_cov[self._states])
         if self._faces_its_course:
             vx, vy = values[_VX], values[_VY]
             if vx**2 + vy**2 > covariance[_VX, _VX] + covariance[_VY, _VY]:
