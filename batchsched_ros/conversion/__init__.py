@@ -1,16 +1,16 @@
 """Standard ROS messages as readings and inputs, for bags and live topics alike. Imports no ROS."""
 
-from .motion import FIELDS, IMU, ODOMETRY, Message, motion_of
+from .frames import Datum, Frames
+from .messages import FIELDS, FIX, IMU, ODOMETRY, RANGE, TF, TYPES, Message, Messages, stamp_of
 from .states import field_states, is_steered
 from .topics import (
-    FIX,
-    RANGE,
-    TYPES,
     Conversion,
     Converted,
     Reading,
     TopicReader,
-    stamp_of,
+    Uses,
+    fields_in_world,
+    motion_of,
     topics_of,
 )
 
@@ -20,13 +20,19 @@ __all__ = [
     "IMU",
     "ODOMETRY",
     "RANGE",
+    "TF",
     "TYPES",
     "Conversion",
     "Converted",
+    "Datum",
+    "Frames",
     "Message",
+    "Messages",
     "Reading",
     "TopicReader",
+    "Uses",
     "field_states",
+    "fields_in_world",
     "is_steered",
     "motion_of",
     "stamp_of",

@@ -1,195 +1,166 @@
-"""What a standard message says about a body's motion, by its definition and REP 103 and 145."""
+"""What messages say about a body's motion, by their definitions and REP 117 and 145."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from operator import attrgetter
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..model.sizes import MAX_MEAN, MAX_SIGMA
-from ..numerics.linalg import Array
-from ..numerics.rotations import mat2euler, quat2mat
+from ..numerics.linalg import Array, Mask, transposed
+from ..numerics.rotations import mat2euler
+from .messages import (
+    ACCELERATION,
+    FIELDS,
+    IMU,
+    ORIENTATION,
+    POSITION,
+    RANGE,
+    SCALARS,
+    TURN_RATE,
+    VELOCITY,
+    Batch,
+)
+from .transforms import rotations
 
-# Made by rclpy or by rosbags, whose classes have the same fields and no common base.
-Message = Any
-
-FIELDS: tuple[str, ...] = ("x", "y", "z", "roll", "pitch", "yaw")
-FIELDS += ("vx", "vy", "vz", "wx", "wy", "wz", "ax", "ay", "az")
-POSITION, ORIENTATION, VELOCITY, TURN_RATE, ACCELERATION = range(0, len(FIELDS), 3)  # where each is
 GRAVITY = 9.80665
-
+RATES = (VELOCITY, TURN_RATE, ACCELERATION)
 _PLACEHOLDER = 1e3  # publishers give at least this variance to an axis that they do not measure
-_FROM_NED = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])  # to east, north, up
-_FROM_FRD = np.diag([1.0, -1, -1])  # to forward, left, up
-_FROM_OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 
 
-@dataclass
 class Motion:
-    """The pose is in the world's frame; the rates are in the body's if there is a ``rotation``.
+    """Of N messages. The pose is in the world's frame, and the rates are in the body's.
 
-    A value is NaN where it is not given, and a variance 0 where it is not filled in.
+    A value is NaN where it is not given, and a variance 0 where it is not filled in. The number
+    of a type that holds only one, such as a range, stands in the first field.
     """
 
-    values: Array = field(default_factory=lambda: np.full(len(FIELDS), np.nan))
-    covariance: Array = field(default_factory=lambda: np.zeros((len(FIELDS), len(FIELDS))))
-    rotation: Array | None = None  # from the body's frame to the world's
+    def __init__(self, count: int) -> None:
+        self.values = np.full((count, len(FIELDS)), np.nan)
+        self.covariance = np.zeros((count, len(FIELDS), len(FIELDS)))
+        self.rotation: Array | None = None  # (N, 3, 3), body to world; NaN where not given
 
-    def give(self, first: int, values: Sequence[float], covariance: Any = None) -> None:
-        span = slice(first, first + len(values))
-        self.values[span] = [value if abs(value) <= MAX_MEAN else math.nan for value in values]
-        if covariance is None:
+    @classmethod
+    def of(cls, batch: Batch, needs_rotation: bool = True) -> "Motion":
+        """In the messages' own axes."""
+        motion = cls(len(batch.rows))
+        for first, vectors in batch.vectors.items():
+            if first != ORIENTATION:
+                motion.give(first, vectors)
+            elif needs_rotation:
+                norms = np.hypot.reduce(np.minimum(np.abs(vectors), 9), axis=1)
+                is_given = (norms > 0.5) & (norms < 2)  # a zero quaternion is none
+                motion.rotation = rotations(np.where(is_given[:, None], vectors, 0.0))
+                motion.rotation[~is_given] = np.nan
+                motion.values[is_given, ORIENTATION:VELOCITY] = 0.0  # until `find_angles`
+        for first, covariances in batch.covariances.items():
+            motion.give_covariance(first, covariances)
+            if batch.kind == IMU:  # a covariance that starts with -1 marks a part that it lacks
+                lacks = covariances[:, 0, 0] == -1
+                motion.values[lacks, first : first + 3] = np.nan
+                if first == ORIENTATION and motion.rotation is not None:
+                    motion.rotation[lacks] = np.nan
+        if batch.kind in SCALARS:
+            value, variance, *limits = batch.scalars
+            if batch.kind == RANGE:
+                least, most = limits
+                value = np.where((most > least) & ((value < least) | (value > most)), np.nan, value)
+            motion.give(POSITION, value[:, None])
+            motion.covariance[:, 0, 0] = np.where(variance > 0, np.fmin(variance, MAX_SIGMA**2), 0)
+        return motion
+
+    def give(self, first: int, values: Array) -> None:
+        span = slice(first, first + values.shape[1])
+        self.values[:, span] = np.where(np.abs(values) <= MAX_MEAN, values, np.nan)
+
+    def give_covariance(self, first: int, matrices: Array) -> None:
+        """A negative variance marks a value that is not given."""
+        span, variances = slice(first, first + matrices.shape[1]), _diagonals(matrices)
+        is_bounded = np.abs(matrices) <= MAX_SIGMA**2
+        if not (is_bounded.all() and variances.min() >= 0):
+            self.values[:, span][variances < 0] = np.nan
+            is_sound = (variances > 0) & (variances <= MAX_SIGMA**2)
+            matrices = np.where(_pairs(is_sound) & is_bounded, matrices, 0.0)
+            _diagonals(matrices)[:] = np.clip(np.nan_to_num(variances), 0, MAX_SIGMA**2)
+        self.covariance[:, span, span] = matrices
+
+    def turn(self, first: int, rotation: Array) -> None:
+        """Turn the three fields from ``first``, by one rotation or by one for each message."""
+        span, weights = slice(first, first + 3), rotation**2
+        values, variances = self.values[:, span], _diagonals(self.covariance)[:, span]
+        is_given = ~np.isnan(values)
+        if not is_given.any():
             return
-        matrix = np.array(covariance, dtype=float).reshape(len(values), -1)
-        variances = matrix.diagonal().copy()
-        if not (np.abs(matrix).max() <= MAX_SIGMA**2 and variances.min() >= 0):
-            self.values[span][variances < 0] = np.nan
-            sound = (variances > 0) & (variances <= MAX_SIGMA**2)
-            matrix = np.where(sound & sound[:, None] & (np.abs(matrix) <= MAX_SIGMA**2), matrix, 0)
-            np.fill_diagonal(matrix, np.clip(np.nan_to_num(variances), 0, MAX_SIGMA**2))
-        self.covariance[span, span] = matrix
+        is_filled, is_vague = is_given & (variances > 0), variances >= _PLACEHOLDER
+        # A variance that is not filled in must not pass for certainty along its axis,
+        largest = np.where(is_filled & ~is_vague, variances, 0.0).max(axis=1, keepdims=True)
+        variances[:] = np.where(is_given & ~is_filled, largest, variances)
+        # nor may a placeholder leak into the axes that a slight tilt mixes it with.
+        is_kept = is_given[:, None] & ~(is_vague[:, None] & (weights < 0.1))
+        matrix = np.where(is_kept, rotation, 0.0)
+        matrix[~(_times(matrix**2, is_filled) > 1e-3)] = 0.0
+        self.covariance[:, span] = matrix @ self.covariance[:, span]
+        self.covariance[:, :, span] = self.covariance[:, :, span] @ transposed(matrix)
+        turned = _times(rotation, np.where(is_given, values, 0.0))
+        values[:] = np.where(_times(weights, is_given) >= 0.99, turned, np.nan)
 
-    def change_axes(self, first: int, axes: Array) -> None:
-        """Reorder and flip the three axes from ``first``; ``axes`` is a signed permutation."""
-        order, sign = np.arange(len(FIELDS)), np.ones(len(FIELDS))
-        order[first : first + 3] = first + np.abs(axes).argmax(axis=1)
-        sign[first : first + 3] = axes.sum(axis=1)
-        self.values = sign * self.values[order]
-        self.covariance = np.outer(sign, sign) * self.covariance[np.ix_(order, order)]
+    def change_world(self, transform: Array) -> None:
+        """To another frame, by a ``transform`` (4, 4) or (N, 4, 4) from the present one."""
+        rotation = transform[..., :3, :3]
+        self.turn(POSITION, rotation)
+        self.values[:, :ORIENTATION] += transform[..., :3, 3]
+        if self.rotation is not None:
+            self.turn(ORIENTATION, rotation)
+            self.rotation = rotation @ self.rotation
+
+    def change_body(self, mount: Array) -> None:
+        """To the motion of the body that carries the sensor at ``mount`` (4, 4)."""
+        rotation, lever = mount[:3, :3], mount[:3, 3]
+        for first in RATES:
+            self.turn(first, rotation)
+        if self.rotation is not None:
+            self.rotation = self.rotation @ rotation.T
+            self.values[:, :ORIENTATION] -= _zeroed(self.rotation) @ lever
+        if lever.any() and not np.isnan(self.values[:, VELOCITY:TURN_RATE]).all():
+            swing = np.cross(_zeroed(self.values[:, TURN_RATE:ACCELERATION]), lever)
+            self.values[:, VELOCITY:TURN_RATE] -= swing
+
+    def find_angles(self) -> None:
+        """Roll, pitch and yaw, once the frames are settled."""
+        if self.rotation is not None:
+            angles = self.values[:, ORIENTATION:VELOCITY]
+            angles[:] = np.where(np.isnan(angles), np.nan, list(map(mat2euler, self.rotation)))
+
+    def remove_gravity(self) -> None:
+        """At rest an accelerometer reads +g upwards. With no orientation, it counts as level."""
+        self.values[:, ACCELERATION:] -= GRAVITY * self._attitude()[..., 2, :]
+
+    def _attitude(self) -> Array:
+        if self.rotation is None:
+            return np.eye(3)
+        return np.where(np.isnan(self.rotation), np.eye(3), self.rotation)
 
     def in_world(self, wanted: Sequence[int]) -> tuple[Array, Array]:
-        """The values and the covariance of the ``wanted`` fields, in the world's frame."""
-        at = list(wanted)
-        if self.rotation is None or max(at) < VELOCITY:
-            return self.values[at], self.covariance[np.ix_(at, at)]
-        turn = np.eye(len(FIELDS))
-        for first in (VELOCITY, TURN_RATE, ACCELERATION):
-            turn[first : first + 3, first : first + 3] = self.rotation
-        turn = turn[at]
-        variances = self.covariance.diagonal()
-        given = ~np.isnan(self.values)
-        # A placeholder on an axis that is not wanted must not leak into the others.
-        used = given & (variances < _PLACEHOLDER)
-        used[at] = given[at]
-        filled = used & (variances > 0)
-        covariance = np.where(filled & filled[:, None], self.covariance, 0.0)
-        # Nor may a variance that is not filled in pass for certainty along its axis.
-        largest = covariance.diagonal().reshape(-1, 3).max(axis=1).repeat(3)
-        covariance += np.diag(np.where(used & ~filled, largest, 0.0))
-        values = turn @ np.where(used, self.values, 0.0)
-        values[turn**2 @ given < 0.99] = np.nan
-        known = turn**2 @ filled > 1e-3
-        return values, np.where(known & known[:, None], turn @ covariance @ turn.T, 0.0)
+        """The values (N, k) and covariances (N, k, k) of k fields, with the world's axes."""
+        at, motion = list(wanted), self
+        if self.rotation is not None and max(at) >= VELOCITY:
+            motion = Motion(0)
+            motion.values, motion.covariance = self.values.copy(), self.covariance.copy()
+            for first in {field - field % 3 for field in at if field >= VELOCITY}:
+                motion.turn(first, self._attitude())
+        return motion.values[:, at], motion.covariance[:, at][:, :, at]
 
 
-def frame_of(message: Message) -> str:
-    return message.header.frame_id if hasattr(message, "header") else ""
+def _diagonals(matrices: Array) -> Array:
+    """A view that can be written to."""
+    return np.einsum("nii->ni", matrices)
 
 
-def _xyz(vector: Message) -> list[float]:
-    return [vector.x, vector.y, vector.z]
+def _pairs(mask: Mask) -> Mask:
+    return mask[:, :, None] & mask[:, None, :]
 
 
-def _points_down(frame: str) -> bool:
-    return frame.endswith(("_ned", "_frd"))
+def _times(matrices: Array, vectors: Array | Mask) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
-def _orient(motion: Motion, turned: Message, world: str, body: str) -> list[float]:
-    """Set the rotation, and give it as roll, pitch and yaw. A zero quaternion is none."""
-    quaternion = [turned.w, *_xyz(turned)]
-    if not 0.5 < math.hypot(*quaternion) < 2:
-        return [math.nan] * 3
-    rotation = quat2mat(quaternion)
-    if world.endswith("_ned"):
-        rotation = _FROM_NED @ rotation
-    motion.rotation = rotation @ _FROM_FRD if _points_down(body) else rotation
-    return list(mat2euler(motion.rotation))
-
-
-def _point(message: Message) -> Motion:
-    motion = Motion()
-    motion.give(POSITION, _xyz(message.point))
-    return _placed(motion, frame_of(message))
-
-
-def _placed(motion: Motion, frame: str) -> Motion:
-    if frame.endswith("_ned"):
-        motion.change_axes(POSITION, _FROM_NED)
-    elif "_optical" in frame:
-        motion.change_axes(POSITION, _FROM_OPTICAL)
-    return motion
-
-
-def _pose(message: Message) -> Motion:
-    motion, frame = Motion(), frame_of(message)
-    pose = getattr(message.pose, "pose", message.pose)
-    angles = _orient(motion, pose.orientation, frame, getattr(message, "child_frame_id", frame))
-    motion.give(
-        POSITION, [*_xyz(pose.position), *angles], getattr(message.pose, "covariance", None)
-    )
-    return _placed(motion, frame)
-
-
-def _add_twist(motion: Motion, twist: Message, axes: Array | None) -> Motion:
-    bare = twist.twist if hasattr(twist, "twist") else twist
-    values = [*_xyz(bare.linear), *_xyz(bare.angular)]
-    motion.give(VELOCITY, values, getattr(twist, "covariance", None))
-    if axes is not None:
-        motion.change_axes(VELOCITY, axes)
-        motion.change_axes(TURN_RATE, axes)
-    return motion
-
-
-def _twist(message: Message) -> Motion:
-    axes = {"_ned": _FROM_NED, "_frd": _FROM_FRD}.get(frame_of(message)[-4:])
-    return _add_twist(Motion(), getattr(message, "twist", message), axes)
-
-
-def _odometry(message: Message) -> Motion:
-    axes = _FROM_FRD if _points_down(message.child_frame_id) else None
-    return _add_twist(_pose(message), message.twist, axes)
-
-
-_IMU_RATES = (
-    (TURN_RATE, attrgetter("angular_velocity", "angular_velocity_covariance")),
-    (ACCELERATION, attrgetter("linear_acceleration", "linear_acceleration_covariance")),
-)
-
-
-def _imu(message: Message) -> Motion:
-    """A covariance that starts with -1 marks a part that the device does not give."""
-    motion, frame = Motion(), frame_of(message)
-    if message.orientation_covariance[0] != -1:
-        angles = _orient(motion, message.orientation, frame, frame)
-        motion.give(ORIENTATION, angles, message.orientation_covariance)
-    for first, part in _IMU_RATES:
-        vector, covariance = part(message)
-        if covariance[0] != -1:
-            motion.give(first, _xyz(vector), covariance)
-        if _points_down(frame):
-            motion.change_axes(first, _FROM_FRD)
-    # At rest an accelerometer reads +g upwards. With no orientation it is taken to be level.
-    up = np.array([0.0, 0, 1]) if motion.rotation is None else motion.rotation[2]
-    motion.values[ACCELERATION:] -= GRAVITY * up
-    return motion
-
-
-ODOMETRY, IMU = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
-_POSE, _TWIST = range(VELOCITY), range(VELOCITY, ACCELERATION)
-# By type: how it is read, and the fields that it has.
-MOTIONS: dict[str, tuple[Callable[[Message], Motion], Sequence[int]]] = {
-    ODOMETRY: (_odometry, range(ACCELERATION)),
-    IMU: (_imu, [*range(ORIENTATION, VELOCITY), *range(TURN_RATE, len(FIELDS))]),
-    "geometry_msgs/msg/PointStamped": (_point, range(ORIENTATION)),
-    "geometry_msgs/msg/PoseStamped": (_pose, _POSE),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": (_pose, _POSE),
-    "geometry_msgs/msg/Twist": (_twist, _TWIST),
-    "geometry_msgs/msg/TwistStamped": (_twist, _TWIST),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": (_twist, _TWIST),
-}
-
-
-def motion_of(kind: str, message: Message) -> Motion:
-    return MOTIONS[kind][0](message)
+def _zeroed(numbers: Array) -> Array:
+    return np.where(np.isnan(numbers), 0.0, numbers)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..model.dynamics.linear import ConstantVelocity
+from ..model.dynamics.unicycle import Unicycle
 from ..model.problem import Problem
 from ..model.target import Target
-from .motion import ACCELERATION, FIELDS, ORIENTATION, VELOCITY
+from .messages import ACCELERATION, FIELDS, ORIENTATION, VELOCITY
 
 YAW = FIELDS.index("yaw")
-SPEED_AND_TURN_RATE = (FIELDS.index("vx"), FIELDS.index("wz"))
+STEERING = [FIELDS.index(name) for name in ("vx", "wz", "vy")]  # the input of a wheeled robot
 
 
 def field_states(problem: Problem, target: int = 0) -> dict[int, int]:
@@ -34,9 +35,10 @@ def field_states(problem: Problem, target: int = 0) -> dict[int, int]:
 
 
 def is_steered(target: Target) -> bool:
-    """Whether its input is a speed and a turn rate, in its own frame."""
+    """Whether its input is a speed, a turn rate and perhaps a leftward speed, in its own frame."""
     dynamics = target.dynamics
-    return dynamics.heading is not None and dynamics.input_size == len(SPEED_AND_TURN_RATE)
+    is_planar = dynamics.input_size == 2 or isinstance(dynamics, Unicycle)
+    return dynamics.heading is not None and is_planar
 
 
 def input_fields(problem: Problem, number: int) -> list[int] | None:
@@ -46,7 +48,7 @@ def input_fields(problem: Problem, number: int) -> list[int] | None:
     """
     target, first = problem.targets[number], problem.target_states[number].start
     if is_steered(target):
-        return list(SPEED_AND_TURN_RATE)
+        return STEERING[: target.dynamics.input_size]
     dynamics, found = target.dynamics, []
     field_of = {state - first: at for at, state in field_states(problem, number).items()}
     for input in np.eye(dynamics.input_size):

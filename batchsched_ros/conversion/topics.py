@@ -1,7 +1,8 @@
-"""From a message on one of a model's topics to its channels' readings and its targets' input."""
+"""From the messages on one of a model's topics to its channels' readings and its targets' input."""
 
-import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,215 +10,343 @@ import numpy as np
 from ..model import fields
 from ..model.channels import Channel
 from ..model.problem import Problem
-from ..model.sensors import Linear, Placed
-from ..model.sizes import MAX_MEAN, MAX_SIGMA
+from ..model.sensors import Linear, Placed, Sensor
 from ..numerics.linalg import Array
-from .geodesy import STATUS_UNKNOWN, Datum, LocalFrame
-from .motion import FIELDS, MOTIONS, ODOMETRY, ORIENTATION, VELOCITY, Message, Motion, frame_of
-from .states import field_states, input_fields, is_steered
-
-FIX, RANGE = "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Range"
-TYPES = (FIX, RANGE, *MOTIONS)
-_BODY_FRAMES = ("base_link", "base_footprint")  # REP 105, 120
+from .frames import COVARIANCE_APPROXIMATED, STATUS_UNKNOWN, Frames
+from .messages import (
+    FIELDS,
+    FIX,
+    ODOMETRY,
+    POSITION,
+    RANGE,
+    SCALARS,
+    TF,
+    TYPES,
+    VELOCITY,
+    Batch,
+    Message,
+    fields_of,
+    frames_of,
+)
+from .motion import Motion
+from .states import STEERING, field_states, input_fields, is_steered
 
 
 class Reading(NamedTuple):
+    """Of one message, or with a row for each of a batch."""
+
     value: Array  # (size,)
     variances: Array  # (size,), NaN where the message does not fill one in
 
 
 class Converted(NamedTuple):
+    """Of one message, or with rows as above. Those have a NaN where there is no reading."""
+
     readings: dict[int, Reading]  # by channel; without those for which the message has none
     input: Array | None  # (p,), NaN where this topic gives none
     warning: str | None  # the same text for every message with that fault
 
 
-def stamp_of(message: Message) -> int:
-    """In nanoseconds; 0 if it has none."""
-    if not hasattr(message, "header"):
-        return 0
-    return int(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec)
+@dataclass
+class Uses:
+    """What one topic serves."""
+
+    sensors: list[int] = field(default_factory=list)
+    inputs: list[int] = field(default_factory=list)  # targets, as the others
+    turn_rates: list[int] = field(default_factory=list)
+    truths: list[int] = field(default_factory=list)
 
 
-def topics_of(problem: Problem) -> list[str]:
+def topics_of(problem: Problem) -> dict[str, Uses]:
     """The topics that the model names, as it spells them."""
-    named = [*(t.dynamics.topic for t in problem.targets), *(s.topic for s in problem.sensors)]
-    return [topic for topic in dict.fromkeys(named) if topic]
+    uses: dict[str | None, Uses] = {}
+    for i, target in enumerate(problem.targets):
+        uses.setdefault(target.dynamics.topic, Uses()).inputs.append(i)
+        uses.setdefault(target.dynamics.turn_rate_topic, Uses()).turn_rates.append(i)
+    for i, sensor in enumerate(problem.sensors):
+        uses.setdefault(sensor.topic, Uses()).sensors.append(i)
+    return {topic: each for topic, each in uses.items() if topic}
+
+
+def motion_of(kind: str, message: Message) -> "_One":
+    return _One(kind, message)
+
+
+class _One(NamedTuple):
+    kind: str
+    message: Message
+
+    def in_world(self, wanted: Sequence[int]) -> tuple[Array, Array]:
+        return fields_in_world(self.kind, self.message, wanted)
+
+
+def fields_in_world(kind: str, message: Message, wanted: Sequence[int]) -> tuple[Array, Array]:
+    """The values and the covariance of some of a message's FIELDS, with no use of tf."""
+    values, covariances = Frames().motion(Batch.of(kind, message)).in_world(wanted)
+    return values[0], covariances[0]
 
 
 class Conversion:
-    """Makes the readers of a model's topics, which share the origin of GNSS fixes.
+    """Makes the readers of a model's topics, which share its frames. The model's ``datum``
+    replaces that of ``frames``."""
 
-    ``datum`` counts if the model has none: pass that of an earlier model to keep its origin.
-    """
+    def __init__(self, problem: Problem, frames: Frames | None = None) -> None:
+        self.problem, self.frames = problem, frames or Frames()
+        self.frames.datum = problem.datum or self.frames.datum
+        self.placed_in: dict[int, dict[str, str]] = {}  # by target and topic: its positions' frame
 
-    def __init__(self, problem: Problem, datum: Datum | None = None) -> None:
-        self._problem, self._frame = problem, LocalFrame(problem.datum or datum)
-
-    @property
-    def datum(self) -> Datum | None:
-        """None until the first fix. Its altitude is NaN until a fix has one."""
-        return self._frame.datum
-
-    def reader(self, topic: str, kind: str) -> "TopicReader":
-        """For the model's ``topic``, which carries ``kind``, such as "nav_msgs/msg/Odometry"."""
-        problem = self._problem
-        sensors = [i for i, sensor in enumerate(problem.sensors) if sensor.topic == topic]
-        targets = [i for i, t in enumerate(problem.targets) if t.dynamics.topic == topic]
-        return self.reader_for(topic, kind, sensors, targets)
-
-    def reader_for(
-        self, topic: str, kind: str, sensors: Sequence[int], targets: Sequence[int] = ()
-    ) -> "TopicReader":
-        """The same for any sensors and targets. Raises InputError if ``kind`` cannot serve them."""
-        return TopicReader(self._problem, self._frame, f"topic {topic}", kind, sensors, targets)
+    def reader(self, topic: str, kind: str, uses: Uses | None = None) -> "TopicReader":
+        """For a ``topic`` that carries ``kind``, such as "nav_msgs/msg/Odometry". It serves what
+        the model says, or else ``uses``. Raises InputError if ``kind`` cannot serve that."""
+        return TopicReader(self, topic, kind, uses or topics_of(self.problem)[topic])
 
 
 class TopicReader:
-    """Call it with a message. No value in one makes that raise.
+    """Call it with a message; for a TFMessage, with each transform once the buffer has them all.
+    No value in one makes that raise.
 
-    Where range or bearing sensors share a topic, a message is for the one that its frame names.
-    A message is for every mode of a sensor; the caller knows which one is on.
+    Where sensors that read unlike things share a topic, a message is for the one that its frame
+    names. A message is for every mode of a sensor; the caller knows which one is on.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        frame: LocalFrame,
-        place: str,
-        kind: str,
-        sensors: Sequence[int],
-        targets: Sequence[int],
-    ) -> None:
+    def __init__(self, conversion: Conversion, topic: str, kind: str, uses: Uses) -> None:
+        self._problem = problem = conversion.problem
+        self._frames = conversion.frames
+        self._conversion, self._topic, self._kind, self._uses = conversion, topic, kind, uses
+        self._place = f"topic {topic}"
         if kind not in TYPES:
             known = ", ".join(name.rpartition("/")[2] for name in TYPES)
-            fields.refuse(place, f"cannot read {kind}; the types are {known}")
-        self._problem, self._place, self._kind = problem, place, kind
-        self._motion, self._has = MOTIONS.get(kind, (frame.motion, range(ORIENTATION)))
-        self._reads_velocity = False
-        self.channels: list[int] = np.flatnonzero(
-            np.isin(problem.channel_sensors, sensors)
-        ).tolist()
-        self._readers = {i: self._channel_reader(problem.channels[i]) for i in self.channels}
-        self._by_name = _rivals(problem, self.channels)
-        self._inputs = {target: self._input_fields(target) for target in targets}
+            fields.refuse(self._place, f"cannot read {kind}; the types are {known}")
+        self._has = fields_of(kind)
+        self.channels = [i for i, c in enumerate(problem.channels) if c.sensor in uses.sensors]
+        self._fields: dict[int, list[int]] = {}  # of the channels that read states
+        self._readers = {i: self._channel_reader(i) for i in self.channels}
+        self._by_name = _rivals(problem, self.channels, kind)
+        self._inputs = {i: self._input_fields(i) for i in {*uses.inputs, *uses.turn_rates}}
+        self._truths = {i: field_states(problem, i) for i in uses.truths}
+        if any(not mapping.keys() & self._has for mapping in self._truths.values()):
+            fields.refuse(self._place, f"{kind} has none of the model's states")
+
+    @property
+    def reads_poses(self) -> bool:
+        """Whether it gives positions that a moving transform may have to carry."""
+        reads_positions = any(min(each) < VELOCITY for each in self._fields.values())
+        return (
+            POSITION in self._has and self._kind != FIX and (reads_positions or bool(self._truths))
+        )
 
     def __call__(self, message: Message) -> Converted:
-        content = message if self._kind == RANGE else self._motion(message)
-        addressed = self._addressed(message)
-        readings = {i: self._readers[i](content) for i in addressed}
-        readings = {i: each for i, each in readings.items() if not np.isnan(each.value).any()}
-        input = self._input(content) if self._inputs else None
-        return Converted(readings, input, self._warning(message, addressed))
+        readings, input, warning = self.convert(Batch.of(self._kind, message))
+        given = {
+            i: Reading(values[0], variances[0])
+            for i, (values, variances) in readings.items()
+            if not np.isnan(values).any()
+        }
+        return Converted(given, None if input is None else input[0], warning)
 
-    def states(self, message: Message, target: int) -> Array:
-        """(n,): all that the message says of ``target``, and NaN for the other states."""
-        mapping = field_states(self._problem, target)
-        if self._kind == RANGE or not mapping.keys() & set(self._has):
-            fields.refuse(self._place, f"{self._kind} has none of the model's states")
-        states = np.full(len(self._problem.state_names), np.nan)
-        states[list(mapping.values())] = self._motion(message).in_world(list(mapping))[0]
+    def convert(self, batch: Batch) -> Converted:
+        """Its readings are those of the channels that the batch is for."""
+        motion = cache(partial(self._frames.motion, batch))
+        addressed = self._addressed(batch)
+        readings, warnings = {}, [self._topic_warning(batch, addressed)]
+        for i in addressed:
+            channel = self._problem.channels[i]
+            sensor = self._problem.sensors[channel.sensor]
+            to_world = i in self._fields and self._is_in_world(batch, channel.target)
+            # A model's own mount goes before tf's, and a twist alone is taken to be in the world.
+            to_body = i in self._fields and _mount(sensor) is None and "Twist" not in self._kind
+            seen = motion(to_world=to_world, to_body=to_body, between=sensor.frames)
+            readings[i] = self._readers[i](seen)
+            if self._kind == FIX and sensor.reported_variance is None:
+                # A variance made up from HDOP is a hint: it may only raise the model's.
+                is_hint = batch.scalars[-1, :, None] == COVARIANCE_APPROXIMATED
+                variances = readings[i].variances
+                variances[is_hint & (variances < channel.model.R[0].diagonal())] = np.nan
+            if POSITION in self._fields.get(i, ()):
+                warnings.append(self._frame_warning(batch, channel, to_world, readings[i]))
+        input = self._input(batch, motion) if self._inputs else None
+        warning = next(filter(None, warnings), None)
+        return Converted(readings, input, warning and f"{self._place}: {warning}")
+
+    def truth(self, batch: Batch) -> Array | None:
+        """(N, n): all that the messages say of the targets that they are the truth of."""
+        if not self._truths:
+            return None
+        states = np.full((len(batch.rows), len(self._problem.state_names)), np.nan)
+        for target, mapping in self._truths.items():
+            motion = self._frames.motion(batch, to_world=self._is_in_world(batch, target))
+            states[:, list(mapping.values())] = motion.in_world(list(mapping))[0]
         return states
 
-    def _addressed(self, message: Message) -> list[int]:
+    def _is_in_world(self, batch: Batch, target: int) -> bool:
+        """Whether tf is to carry its pose. A robot's own position cannot be in a frame that rides
+        on it; there the driver has put the sensor's frame in the header."""
+        is_own = batch.child or is_steered(self._problem.targets[target])
+        if self._kind != TF and (is_own or self._frames.is_body(batch.frame)):
+            return not self._frames.rides_on_robot(batch.frame)
+        return True
+
+    def _addressed(self, batch: Batch) -> list[int]:
+        if self._kind == TF:
+            return [i for i in self.channels if self._link(i) == (batch.frame, batch.child)]
         if not self._by_name:
             return self.channels
-        words = frame_of(message).split("/")
-        return [i for word in words for i in self._by_name.get(word, ())]
+        return [i for word in batch.frame.split("/") for i in self._by_name.get(word, ())]
 
-    def _warning(self, message: Message, addressed: list[int]) -> str | None:
-        if self._kind == FIX and message.status.status == STATUS_UNKNOWN:
-            cause = "its status is not set, so it is no fix; the driver must set STATUS_FIX"
-        elif self.channels and not addressed:
-            cause = "several sensors share it, and a message's frame_id names none of them"
-        elif self._reads_velocity and frame_of(message).endswith(_BODY_FRAMES):
-            cause = "a twist in the robot's frame is read as if it were in the world's"
-        else:
-            return None
-        return f"{self._place}: {cause}"
+    def _link(self, channel: int) -> tuple[str, str] | None:
+        """The transform that times a sensor's readings: the lowest that moves. Those above it,
+        such as a localiser's map → odom, are often dated ahead."""
+        frames = self._problem.sensors[self._problem.channels[channel].sensor].frames
+        links = self._frames.transforms.moving_links(*frames) if frames else None
+        return links[0] if links else None
 
-    def _channel_reader(self, channel: Channel) -> Callable[[Message], Reading]:
-        model = channel.model
-        if self._kind == RANGE:
-            if channel.size != 1:
-                fields.refuse(
-                    self._place, f"the sensor {channel.name!r} reads more than one number"
+    def is_timed_by(self, transform: Message) -> bool:
+        return frames_of(transform) in map(self._link, self.channels)
+
+    def unlinked(self) -> list[str]:
+        """Why sensors that read a transform have nothing."""
+        if self._kind != TF:
+            return []
+        lacking = (self._problem.channels[i].sensor for i in self.channels if not self._link(i))
+        pairs = dict.fromkeys(self._problem.sensors[i].frames for i in lacking)
+        return [
+            f"{self._place}: no moving transform leads from {parent} to {child}"
+            for parent, child in filter(None, pairs)
+        ]
+
+    def _topic_warning(self, batch: Batch, addressed: list[int]) -> str | None:
+        if self._kind == FIX and (batch.scalars[3] == STATUS_UNKNOWN).any():
+            return "its status is not set, so it is no fix; the driver must set STATUS_FIX"
+        if self._by_name and not addressed:
+            return "several sensors share it, and a message's frame_id names none of them"
+        is_sideways = "Twist" in self._kind and any(STEERING[2] in f for f in self._fields.values())
+        if is_sideways and self._frames.is_body(batch.frame):
+            return "a twist in the robot's frame is read as if it were in the world's"
+        return None
+
+    def _frame_warning(
+        self, batch: Batch, channel: Channel, to_world: bool, reading: Reading
+    ) -> str | None:
+        """Of a sensor that reads a position."""
+        sensor, frames = self._problem.sensors[channel.sensor], self._frames
+        if self._kind == FIX:
+            mount = frames.mount_of(batch.frame)
+            has_heading = self._problem.targets[channel.target].layout.heading is not None
+            if mount is None or _mount(sensor) is not None or not has_heading:
+                return None
+            x, y = mount[:2, 3].round(3) + 0.0
+            if x**2 + y**2 > channel.model.R[0].diagonal().min():
+                return (
+                    f"tf puts the antenna off the axle; give {sensor.device} mount: [{x}, {y}, 0]"
                 )
-            return range_reading
-        if isinstance(model, Linear) and len(model.C) == 1:
-            wanted, C = self._state_fields(channel), model.jacobians[0]
-            self._reads_velocity |= "Twist" in self._kind and VELOCITY + 1 in wanted
+            return None
+        frame = sensor.frames[0] if sensor.frames else batch.frame
+        if not (frame and to_world):
+            return None
+        world = frames.world_of(frame)
+        if world != frame and np.isnan(reading.value).all():
+            return f"tf has no transform from {frame} to {world} at its stamps, so it is not used"
+        placed = self._conversion.placed_in.setdefault(channel.target, {})
+        placed[self._topic] = world = world.removesuffix("_ned")
+        for topic, other in placed.items():
+            if other != world:
+                return f"no tf links its frame {world} to {other} of {topic}; they are taken as one"
+        return None
+
+    def _channel_reader(self, index: int) -> Callable[[Motion], Reading]:
+        problem, channel = self._problem, self._problem.channels[index]
+        sensor, model = problem.sensors[channel.sensor], channel.model
+        if (self._kind == TF) != bool(sensor.frames):
+            cause = "needs" if self._kind == TF else f"reads {self._kind}, and so cannot have"
+            fields.refuse(
+                self._place, f"the sensor {sensor.name!r} {cause} frames: [parent, child]"
+            )
+        if self._kind in SCALARS:
+            if channel.size != 1:
+                cause = f"the sensor {channel.name!r} reads more than one number"
+                fields.refuse(self._place, cause)
+            return lambda motion: _mapped(np.eye(1), *motion.in_world([0]))
+        if sensor.kind == "direct" or (isinstance(model, Linear) and len(model.C) == 1):
+            C = model.jacobians[0] if isinstance(model, Linear) else np.eye(channel.size)
+            wanted = self._fields[index] = self._state_fields(channel, channel.states[: C.shape[1]])
             return lambda motion: _mapped(C, *motion.in_world(wanted))
         if not isinstance(model, Placed) or 0 not in self._has or self._kind in (FIX, ODOMETRY):
             cause = f"{self._kind} does not give the reading of the sensor {channel.name!r}"
             fields.refuse(self._place, cause)
-        return lambda motion: _sighting(model, motion)
+        return partial(_sighting, model)
 
-    def _state_fields(self, channel: Channel) -> list[int]:
+    def _state_fields(self, channel: Channel, states: Sequence[int]) -> list[int]:
         problem = self._problem
         field_of = {state: at for at, state in field_states(problem, channel.target).items()}
-        for state in channel.states:
+        for state in states:
             if field_of.get(state) not in self._has:
                 fields.refuse(
                     self._place,
                     f"the sensor {channel.name!r} reads the state {problem.state_names[state]!r}, "
                     f"but {self._kind} has only {_names(self._has)}",
                 )
-        return [field_of[state] for state in channel.states]
+        return [field_of[state] for state in states]
 
-    def _input_fields(self, target: int) -> list[int]:
-        wanted = input_fields(self._problem, target)
-        if wanted is None:
+    def _input_fields(self, target: int) -> dict[int, int]:
+        """The field of each of the problem's inputs that this topic gives to a target."""
+        every = input_fields(self._problem, target)
+        if every is None:
             fields.refuse(self._place, "no field of a message stands for these dynamics' input")
-        if self._kind == RANGE or not set(wanted) & set(self._has):
-            fields.refuse(self._place, f"the input is {_names(wanted)}, which {self._kind} lacks")
+        has_gyro = self._problem.targets[target].dynamics.turn_rate_topic is not None
+        wanted = {
+            input: at
+            for input, at in enumerate(every, self._problem.target_inputs[target].start)
+            if target
+            in (self._uses.turn_rates if has_gyro and at == STEERING[1] else self._uses.inputs)
+        }
+        if self._kind == TF or not set(wanted.values()) & set(self._has):
+            lacked = _names(list(wanted.values()))
+            fields.refuse(self._place, f"the input is {lacked}, which {self._kind} lacks")
         return wanted
 
-    def _input(self, motion: Motion) -> Array:
-        problem = self._problem
-        input = np.full(len(problem.input_names), np.nan)
+    def _input(self, batch: Batch, motion: Callable[..., Motion]) -> Array:
+        input = np.full((len(batch.rows), len(self._problem.input_names)), np.nan)
         for target, wanted in self._inputs.items():
-            in_body = is_steered(problem.targets[target])
-            values = motion.values[wanted] if in_body else motion.in_world(wanted)[0]
-            input[problem.target_inputs[target]] = values
+            at = list(wanted.values())
+            if is_steered(self._problem.targets[target]):
+                input[:, list(wanted)] = motion(needs_pose=False).values[:, at]
+            else:
+                input[:, list(wanted)] = motion(to_body="Twist" not in self._kind).in_world(at)[0]
         return input
 
 
-def _rivals(problem: Problem, channels: list[int]) -> dict[str, list[int]]:
+def _mount(sensor: Sensor) -> Array | None:
+    return getattr(sensor.model, "mount", None)
+
+
+def _rivals(problem: Problem, channels: list[int], kind: str) -> dict[str, list[int]]:
     """The channels by their sensor's name, if one message cannot be a reading of all of them."""
     named: dict[str, list[int]] = {}
     for i in channels:
         named.setdefault(problem.sensors[problem.channels[i].sensor].device, []).append(i)
-    reads_states = all(isinstance(problem.channels[i].model, Linear) for i in channels)
-    return {} if reads_states or len(named) < 2 else named
+    is_placed = any(isinstance(problem.channels[i].model, Placed) for i in channels)
+    is_linear = all(isinstance(problem.channels[i].model, Linear) for i in channels)
+    differ = not is_linear if kind == RANGE else is_placed or kind in SCALARS
+    return named if differ and len(named) > 1 and kind != TF else {}
 
 
 def _names(at: Sequence[int]) -> str:
     return ", ".join(FIELDS[field] for field in at)
 
 
-def range_reading(message: Message) -> Reading:
-    """REP 117: a range that is not finite, or is outside the sensor's limits, is no reading."""
-    value, has_limits = message.range, message.max_range > message.min_range
-    is_within = not has_limits or message.min_range <= value <= message.max_range
-    variance = getattr(message, "variance", 0.0)  # ROS 1 and Humble have none
-    return Reading(
-        np.array([value if is_within and abs(value) <= MAX_MEAN else math.nan]),
-        np.array([min(variance, MAX_SIGMA**2) if variance > 0 else math.nan]),
-    )
-
-
-def _mapped(C: Array, values: Array, covariance: Array) -> Reading:
-    variances = ((C @ covariance) * C).sum(axis=1)
-    is_filled = (np.abs(C) @ (covariance.diagonal() <= 0) == 0) & (variances > 0)
-    return Reading(C @ values, np.where(is_filled, variances, np.nan))
+def _mapped(C: Array, values: Array, covariances: Array) -> Reading:
+    """``C`` is one matrix, or one for each message."""
+    variances = ((C @ covariances) * C).sum(axis=-1)
+    is_blank = covariances.diagonal(axis1=1, axis2=2)[:, None] <= 0
+    is_filled = ~((C != 0) & is_blank).any(axis=-1) & (variances > 0)
+    return Reading((C @ values[..., None])[..., 0], np.where(is_filled, variances, np.nan))
 
 
 def _sighting(model: Placed, motion: Motion) -> Reading:
-    """The range and bearing of a point that is given in the sensor's frame, as a detector does."""
-    point, covariance = motion.in_world(range(model.axes))
-    distance = np.linalg.norm(point)
-    if not distance > 1e-9:
-        return Reading(*np.full((2, model.size), np.nan))
-    value, slopes = model.read(np.pad(point, (0, 3 - model.axes)), np.array(distance), model.axes)
-    return Reading(value, _mapped(slopes[:, : model.axes], point, covariance).variances)
+    """The range and bearing of points that are given in the sensor's frame, as a detector does."""
+    points, covariances = motion.in_world(range(model.axes))
+    is_seen = (np.linalg.norm(points, axis=1) > 1e-9)[:, None]
+    whole = np.pad(np.where(is_seen, points, 1.0), ((0, 0), (0, 3 - model.axes)))
+    values, slopes = model.read(whole, np.linalg.norm(whole, axis=1), model.axes)
+    variances = _mapped(slopes[..., : model.axes], points, covariances).variances
+    return Reading(np.where(is_seen, values, np.nan), variances)

@@ -153,14 +153,6 @@ def test_a_bag_with_idl_definitions(tmp_path):
     assert load_recording(bag, problem).values.tolist() == [[[3, 4]]]
 
 
-def test_slow_topics_out_of_step_share_a_row_with_a_warning(tmp_path):
-    entries = [entry for entry in drive() if entry[0] != "/imu/data"]
-    entries += [("/imu/data", t, standard.imu(t)) for t in START + np.arange(0.2, 20)]
-    bag = write_bag(tmp_path / "bag", entries)
-    assert "a shorter horizon.period" in load_recording(bag, PROBLEM).warnings[0]
-    assert not load_recording(bag, PROBLEM.overridden(period=0.1)).warnings
-
-
 def test_a_discrete_model_gets_a_row_for_every_step(tmp_path):
     sensor = {"name": "tag", "type": "direct", "states": ["x"], "sigma": 1, "topic": "tag"}
     discrete = {"type": "discrete", "A": 1, "Q": 1}

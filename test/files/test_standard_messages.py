@@ -81,7 +81,7 @@ def test_the_twist_of_odometry_is_turned_into_the_world(yaw, body, value, varian
 
 def test_a_unicycle_takes_its_input_in_its_own_frame():
     problem = problem_of(direct("yaw", topic="other"), dynamics=UNICYCLE | {"topic": "t"})
-    assert topics_of(problem) == ["t", "other"]
+    assert list(topics_of(problem)) == ["t", "other"]
     message = standard.odometry(1.5, yaw=2, speed=0.7, turn_rate=-0.2)
     assert stamp_of(message) == 1_500_000_000
     assert converted(problem, message).input == pytest.approx([0.7, -0.2])

@@ -1,18 +1,21 @@
 """Recorded topics as a recording for one model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from ...conversion import Conversion, Message, TopicReader, stamp_of
+from ...conversion import IMU, TF, Conversion, Frames, Message, Messages, TopicReader, stamp_of
+from ...conversion.transforms import TransformBuffer
 from ...model import fields
 from ...model.errors import InputError
 from ...model.problem import Problem
 from ...simulation.recording import Recording
-from .log import Log, When
-from .sources import Sources
+from .log import SILENCE, Log, When
+from .sources import Sources, tf_topics
 from .storage import MAX_MESSAGES, Topics, open_bag
+
+_NONE = np.empty(0)
 
 
 def read_bag(path: Path, problem: Problem, mapped: Mapping[str, str]) -> Recording:
@@ -23,39 +26,92 @@ def read_bag(path: Path, problem: Problem, mapped: Mapping[str, str]) -> Recordi
     return log.recording(sources.rows)
 
 
+class Contents:
+    """The numbers of some topics of standard messages, and the tf tree that goes with them."""
+
+    def __init__(self, types: Mapping[str, str]) -> None:
+        self.messages = {topic: Messages(kind) for topic, kind in types.items()}
+        self.transforms = TransformBuffer()
+
+    def read(
+        self,
+        recorded: Topics,
+        needs_moving: bool,
+        others: Collection[str] = (),
+        take: Callable[[When, Message], None] | None = None,
+    ) -> None:
+        """/tf is read only if it ``needs_moving``. Messages on ``others`` go to ``take``."""
+        static = tf_topics(recorded.types, self.messages, "tf_static")
+        moving = tf_topics(recorded.types, self.messages, "tf") if needs_moving else ()
+        wanted = {*self.messages, *static, *moving, *others}
+        for count, (topic, received, message) in enumerate(recorded.messages(wanted)):
+            if count == MAX_MESSAGES:
+                raise InputError(f"too many messages on the model's topics; the limit is {count}")
+            kept = self.messages.get(topic)
+            try:
+                if recorded.types[topic] == TF:
+                    for transform in message.transforms:
+                        self.transforms.add(transform, topic in static)
+                        if kept is not None:
+                            kept.add(transform, received)
+                elif kept is not None:
+                    kept.add(message, received)
+                elif take:
+                    take(When(topic, stamp_of(message), received), message)
+            except AttributeError as error:
+                cause = f"its definition is not that of {recorded.types[topic]}: {error}"
+                raise InputError(f"topic {topic}: {cause}") from None
+
+    def readers(self, problem: Problem, sources: Sources) -> dict[str, TopicReader]:
+        conversion = Conversion(problem, Frames(self.transforms))
+        return {
+            topic: conversion.reader(topic, self.messages[topic].kind, uses)
+            for topic, uses in sources.uses.items()
+        }
+
+    def convert(self, readers: Mapping[str, TopicReader], log: Log) -> None:
+        """In the order of the topics' first messages, so that the first fix is the origin."""
+        arrivals = {topic: self.messages[topic].clocks()[1] for topic in readers}
+        for topic in sorted(readers, key=lambda topic: arrivals[topic][:1].tolist()):
+            reader = readers[topic]
+            log.warnings |= dict.fromkeys(reader.unlinked())
+            for batch in self.messages[topic].batches():
+                at = When(topic, batch.stamps, received := arrivals[topic][batch.rows])
+                readings, input, warning = reader.convert(batch)
+                is_silent = np.full(len(received), bool(readings))
+                for channel, (values, variances) in readings.items():
+                    has = ~np.isnan(values).any(axis=1)
+                    given = When(topic, batch.stamps[has], received[has])
+                    log.add_reading(given, channel, values[has], variances[has])
+                    is_silent &= ~has
+                log.add(When(topic, batch.stamps[is_silent], received[is_silent]), SILENCE, _NONE)
+                if input is not None:
+                    log.add_input(at, input)
+                if (truth := reader.truth(batch)) is not None:
+                    log.add_truth(at, truth)
+                if warning:
+                    log.warnings[warning] = None
+
+
 def read_topics(recorded: Topics, sources: Sources, log: Log) -> None:
-    conversion = Conversion(log.problem)
-    readers = {
-        topic: conversion.reader_for(topic, recorded.types[topic], uses.sensors, uses.inputs)
-        for topic, uses in sources.uses.items()
-    }
+    contents = Contents({topic: recorded.types[topic] for topic in sources.uses})
+    readers = contents.readers(log.problem, sources)
+
+    def take(at: When, message: Message) -> None:
+        if at.topic == sources.own:
+            _add_measurements(log, at, message, sources.unserved)
+        else:
+            log.add_truth(at, fields.vector(message.mean, _place(at), len(log.problem.state_names)))
+
+    # ROS 1 robots often give a sensor's mount on /tf.
+    has_imu = any(messages.kind == IMU for messages in contents.messages.values())
+    needs_moving = has_imu or any(reader.reads_poses for reader in readers.values())
+    contents.read(
+        recorded, needs_moving, list(filter(None, (sources.own, sources.own_truth))), take
+    )
     log.ignored |= dict.fromkeys(sources.unused_ranges)
     log.warnings |= dict.fromkeys(recorded.warnings)
-    wanted = {*readers, *filter(None, (sources.own, sources.own_truth))}
-    for count, (topic, received, message) in enumerate(recorded.messages(wanted)):
-        if count == MAX_MESSAGES:
-            raise InputError(f"too many messages on the model's topics; the limit is {count}")
-        at = When(topic, stamp_of(message), received)
-        if topic == sources.own:
-            _add_measurements(log, at, message, sources.unserved)
-        elif topic == sources.own_truth:
-            log.add_truth(at, fields.vector(message.mean, _place(at), len(log.problem.state_names)))
-        else:
-            _add_standard(log, at, message, readers[topic])
-            for target in sources.uses[topic].truths:
-                log.add_truth(at, readers[topic].states(message, target))
-
-
-def _add_standard(log: Log, at: When, message: Message, reader: TopicReader) -> None:
-    readings, input, warning = reader(message)
-    for channel, reading in readings.items():
-        log.add_reading(at, channel, *reading)
-    if reader.channels and not readings:
-        log.add_silence(at)
-    if input is not None:
-        log.add_input(at, input)
-    if warning:
-        log.warnings[warning] = None
+    contents.convert(readers, log)
 
 
 def _add_measurements(log: Log, at: When, message: Message, sensors: set[int]) -> None:
@@ -71,7 +127,7 @@ def _add_measurements(log: Log, at: When, message: Message, sensors: set[int]) -
             log.add_reading(at, index, value, np.full(size, np.nan))
             is_silent = False
     if is_silent:
-        log.add_silence(at)
+        log.add(at, SILENCE, _NONE)
 
 
 def _place(at: When) -> str:

@@ -2,26 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 
-from ...conversion import RANGE
+from ...conversion import RANGE, TF, Uses
 from ...model import fields
 from ...model.errors import InputError
 from ...model.problem import Problem
 from .decoding import MEASUREMENTS, STATE
-from .log import Rows
+from .rows import Rows
 from .storage import absolute
 
 _MOST_LISTED = 60
-
-
-@dataclass
-class Uses:
-    """Of one topic of standard messages."""
-
-    sensors: list[int] = field(default_factory=list)
-    inputs: list[int] = field(default_factory=list)  # targets
-    truths: list[int] = field(default_factory=list)  # targets
 
 
 class Sources:
@@ -46,6 +36,10 @@ class Sources:
         for i, target in enumerate(problem.targets):
             if target.dynamics.topic and target.qualified("input") not in done:
                 self.uses[self._find(target.dynamics.topic, "the input")].inputs.append(i)
+            if (gyro := target.dynamics.turn_rate_topic) and target.qualified(
+                "input"
+            ) not in served:
+                self.uses[self._find(gyro, "the turn rate")].turn_rates.append(i)
         for i, sensor in enumerate(problem.sensors):
             if sensor.topic and sensor.name not in done and (self._like(sensor.topic) or not own):
                 self.uses[self._find(sensor.topic, f"the sensor {sensor.name!r}")].sensors.append(i)
@@ -128,6 +122,16 @@ class Sources:
 
     def _there(self) -> str:
         return f"it has {described(self._types)}"
+
+
+def tf_topics(types: Mapping[str, str], used: Collection[str], name: str) -> set[str]:
+    """The topics called ``name``, "tf" or "tf_static", in the namespaces of the ``used`` ones."""
+    return {
+        topic
+        for topic, kind in types.items()
+        if kind == TF and topic.endswith(f"/{name}")
+        if any(each.startswith(topic.removesuffix(name)) for each in used)
+    }
 
 
 def described(types: Mapping[str, str]) -> str:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...conversion import FIX, IMU, ODOMETRY, RANGE
-from ...conversion.geodesy import Datum
+from ...conversion import FIX, IMU, ODOMETRY, RANGE, Datum
 from .checks import Headings, ReferenceTrack, anchor_of, compass_error, headings
 from .survey import Stream
 

@@ -1,38 +1,40 @@
 """What each topic of standard messages in a recording says, before there is a model."""
 
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
 
 import numpy as np
 
-from ...conversion import FIELDS, FIX, RANGE, TYPES, Message, motion_of, stamp_of
-from ...conversion.geodesy import Datum, LocalFrame
-from ...conversion.motion import frame_of
-from ...conversion.topics import range_reading
+from ...conversion import FIELDS, FIX, RANGE, TF, TYPES, Datum, Frames, Messages
+from ...conversion.frames import COVARIANCE_APPROXIMATED
+from ...conversion.messages import SCALARS, Batch, Stamps
 from ...model import fields
 from ...model.errors import InputError
 from ...numerics.linalg import Array
-from ..bags.log import Series, needs_arrival_times
-from ..bags.storage import MAX_MESSAGES, Topics
+from ..bags.clocks import on_one_clock
+from ..bags.recording import Contents
+from ..bags.storage import Topics
 
-_ENOUGH = 30_000  # messages of one topic
 _FEWEST = 3  # fewer are a goal or a start, not a sensor
 
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """One topic. The columns are FIELDS, with the rates in the body's frame; a range is "x"."""
+    """One topic, or one transform. The columns are FIELDS: the pose in the frame ``world``, and
+    the rates in the robot's axes. A range is "x"."""
 
     topic: str
     kind: str
-    frame: str
+    frame: str  # as its messages give it
+    world: str
     times: Array  # (T,), s
     values: Array  # (T, fields), NaN where not given
     variances: Array  # (T, fields), 0 where not given
+    between: tuple[str, str] | None = None  # a transform's parent and child
+    is_approximated: bool = False  # its variances, as a NavSatFix may say
 
-    @property
+    @cached_property
     def interval(self) -> float:
         return float(np.median(np.diff(self.times)))
 
@@ -55,34 +57,85 @@ class Stream:
         return float(1.4826 * np.median(np.abs(bends)) / np.sqrt(6))
 
 
-def survey(recorded: Topics) -> tuple[list[Stream], Datum | None]:
-    """The streams in the order of their topics, and the first fix, which is their origin."""
-    kinds = {t: kind for t, kind in recorded.types.items() if kind in TYPES and _is_valid(t)}
-    series = {topic: Series(topic, 2 * len(FIELDS)) for topic in sorted(kinds)}
-    local, frames, counts = LocalFrame(None), {}, Counter[str]()
-    for topic, received, message in islice(recorded.messages(kinds), MAX_MESSAGES):
-        counts[topic] += 1
-        if counts[topic] <= _ENOUGH:
-            frames[topic] = frame_of(message).lstrip("/")
-            series[topic].add(stamp_of(message), received, _numbers(kinds[topic], message, local))
-    filled = [each for topic, each in series.items() if counts[topic] >= _FEWEST]
-    by_arrival, streams = needs_arrival_times(filled)[0], []
-    for each in filled:
-        stamps, numbers = each.in_order(by_arrival)
-        about = each.topic, kinds[each.topic], frames[each.topic]
-        streams.append(Stream(*about, stamps / 1e9, *np.hsplit(numbers, 2)))
-    return streams, local.datum
+class Survey:
+    """Reads a recording once. ``streams`` are in the order of their topics, and the first fix is
+    their origin."""
+
+    def __init__(self, recorded: Topics) -> None:
+        kinds = {
+            topic: kind for topic, kind in sorted(recorded.types.items()) if _is_read(topic, kind)
+        }
+        self.contents = Contents(kinds)
+        self.contents.read(recorded, needs_moving=True)
+        self.frames = Frames(self.contents.transforms)
+        parts = {
+            topic: part
+            for topic, messages in self.contents.messages.items()
+            if (part := self._numbers(messages)) is not None
+        }
+        timing = on_one_clock({topic: (part[1], part[2]) for topic, part in parts.items()})
+        self.warnings = [*recorded.warnings, *timing.warnings]
+        self.streams: list[Stream] = []
+        for topic, (batch, _, _, numbers) in parts.items():
+            order = timing.order(stamps := timing.stamps[topic])
+            between = self._transform() if batch.kind == TF else None
+            frame = between[0] if between else batch.frame
+            is_carried = batch.kind != FIX and not self._rides(batch)
+            stream = Stream(
+                topic,
+                batch.kind,
+                frame,
+                self.frames.world_of(frame) if is_carried else frame,
+                stamps[order] / 1e9,
+                *np.hsplit(numbers[order], 2),
+                between=between,
+                is_approximated=batch.kind == FIX
+                and batch.scalars[-1, -1] == COVARIANCE_APPROXIMATED,
+            )
+            if len(order) >= _FEWEST:
+                self.streams.append(stream)
+
+    @property
+    def datum(self) -> Datum | None:
+        return self.frames.datum
+
+    def _rides(self, batch: Batch) -> bool:
+        return batch.kind != TF and self.frames.rides_on_robot(batch.frame)
+
+    def _transform(self) -> tuple[str, str] | None:
+        """From the world to the robot; or else to the one frame that moves."""
+        tree = self.frames.transforms
+        moving = {
+            frame: links
+            for frame in sorted(tree.frames, key=lambda frame: frame != self.frames.body)
+            if (links := tree.moving_links(self.frames.world_of(frame), frame))
+        }
+        bodies = [frame for frame in moving if self.frames.is_body(frame)]
+        ends = list({links[0][1] for links in moving.values()})
+        child = bodies[0] if bodies else ends[0] if len(ends) == 1 else None
+        return (self.frames.world_of(child), child) if child else None
+
+    def _numbers(self, messages: Messages) -> tuple[Batch, Stamps, Stamps, Array] | None:
+        """Its largest batch; and its stamps, its arrivals, and its values and variances."""
+        between = self._transform() if messages.kind == TF else None
+        links = self.frames.transforms.moving_links(*between) if between else None
+        batches, numbers = [], []
+        for batch in messages.batches():
+            if messages.kind != TF or (links and links[0] == (batch.frame, batch.child)):
+                motion = self.frames.motion(batch, to_world=not self._rides(batch), between=between)
+                numbers.append(np.hstack((motion.values, motion.covariance.diagonal(0, 1, 2))))
+                batches.append(batch._replace(vectors={}, covariances={}))
+        if not batches:
+            return None
+        rows = np.concatenate([batch.rows for batch in batches])
+        stamps, received = messages.clocks()
+        largest = max(batches, key=lambda batch: len(batch.rows))
+        return largest, stamps[rows], received[rows], np.concatenate(numbers)
 
 
-def _is_valid(topic: str) -> bool:
+def _is_read(topic: str, kind: str) -> bool:
+    if kind not in TYPES or (kind in SCALARS and kind != RANGE) or topic.endswith("/tf_static"):
+        return False
     with suppress(InputError):
         return bool(fields.topic(topic, ""))
     return False
-
-
-def _numbers(kind: str, message: Message, local: LocalFrame) -> Array:
-    if kind == RANGE:
-        value, variance = range_reading(message)
-        return np.repeat([value[0], np.nan_to_num(variance[0])], len(FIELDS))
-    motion = local.motion(message) if kind == FIX else motion_of(kind, message)
-    return np.concatenate((motion.values, motion.covariance.diagonal()))

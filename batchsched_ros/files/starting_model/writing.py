@@ -15,7 +15,7 @@ from ..tables.dialects import Table
 from ..tables.plotjuggler import Export
 from ..text import FilePath, printable
 from .choice import Choice, choose
-from .survey import survey
+from .survey import Survey
 
 _STEPS = 20
 
@@ -34,7 +34,8 @@ def starting_model(path: FilePath) -> str:
 
 
 def _choice(recorded: Topics) -> Choice:
-    choice = choose(*survey(recorded))
+    survey = Survey(recorded)
+    choice = choose([s for s in survey.streams if not s.between], survey.datum)
     if choice is None:
         raise InputError(
             "no topic gives a position or a range (NavSatFix with a fix, Pose, Point, Odometry "

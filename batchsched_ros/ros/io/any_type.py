@@ -56,10 +56,15 @@ class AnyTypeTopics:
         self._timer = wall_timer(node, _LOOK_EVERY, self._look)
         self._timer.cancel()
 
-    def follow(self, topics: Collection[str]) -> None:
-        """Hear these topics, and no others."""
-        for topic in self._open.keys() - topics:
-            self._close(topic)
+    def follow(self, topics: Collection[str], repeat_latched: bool = False) -> None:
+        """Hear these topics, and no others. A latched message comes once to each subscription, so
+        to repeat it, that is made again."""
+        for topic, ((_, profile), _) in list(self._open.items()):
+            is_latched = profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            if topic not in topics or (repeat_latched and is_latched):
+                self._close(topic)
+        if set(topics) == set(self._topics) and not repeat_latched:
+            return
         self._topics = topics
         self._look()
         (self._timer.reset if topics else self._timer.cancel)()
