@@ -1,6 +1,7 @@
 """From the bytes of a recorded message to its fields, by way of the rosbags package."""
 
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -30,20 +31,35 @@ def type_of(connection: "Connection") -> str:
     return kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
 
 
-class Decoder:
-    """Parses each definition once, when a message first needs it."""
+class Decoders:
+    """Parses each definition once."""
 
     def __init__(self) -> None:
         self._stores: dict[tuple[str, str], Typestore] = {}
 
-    def message(self, connection: "Connection", data: bytes, is_ros1: bool) -> Message:
+    def of(self, connection: "Connection", is_ros1: bool) -> Callable[[bytes], Message]:
         kind = type_of(connection)
         key = kind, connection.msgdef.data
         if key not in self._stores:
             self._stores[key] = _typestore(connection)
+        store = self._stores[key]
         if is_ros1:
-            return self._stores[key].deserialize_ros1(data, kind)
-        return _from_cdr(self._stores[key], _unpacked(data, connection.topic), kind)
+            return lambda data: store.deserialize_ros1(data, kind)
+        definition = store.get_msgdef(kind)
+
+        def decode(data: bytes) -> Message:
+            if data[:4] == _ZSTD_MAGIC:  # a bag may compress each message
+                data = zstd_module().ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
+            if len(data) > MAX_MESSAGE_BYTES:
+                limit = MAX_MESSAGE_BYTES // 2**20
+                raise InputError(f"topic {connection.topic}: a message is over {limit} MiB")
+            if data[:2] != _CDR_LITTLE_ENDIAN:
+                return store.deserialize_cdr(data, kind)
+            # Unlike deserialize_cdr, this allows spare bytes at the end, which rclpy's
+            # serialize_message leaves after an empty array.
+            return definition.deserialize_cdr_le(data[4:], 0, definition.cls, store)[0]
+
+        return decode
 
 
 def zstd_module() -> ModuleType:
@@ -52,24 +68,6 @@ def zstd_module() -> ModuleType:
     else:
         from backports import zstd
     return zstd
-
-
-def _unpacked(data: bytes, topic: str) -> bytes:
-    """A bag may compress each message; a plain one cannot start with zstd's mark."""
-    if data[:4] == _ZSTD_MAGIC:
-        data = zstd_module().ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise InputError(f"topic {topic}: a message is over {MAX_MESSAGE_BYTES // 2**20} MiB")
-    return data
-
-
-def _from_cdr(store: "Typestore", data: bytes, kind: str) -> Message:
-    """Unlike ``deserialize_cdr``, this allows spare bytes at the end, which rclpy's
-    ``serialize_message`` leaves after an empty array."""
-    if data[:2] != _CDR_LITTLE_ENDIAN:
-        return store.deserialize_cdr(data, kind)
-    definition = store.get_msgdef(kind)
-    return definition.deserialize_cdr_le(data[4:], 0, definition.cls, store)[0]
 
 
 def _typestore(connection: "Connection") -> "Typestore":

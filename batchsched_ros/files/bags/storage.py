@@ -1,28 +1,27 @@
 """The files of a bag, and the messages in them, by way of the rosbags package."""
 
-import shutil
-import struct
 import tempfile
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import yaml
+from tqdm import tqdm
 
-from ...conversion import Message
+from ...conversion import TF, Message
 from ...model.errors import InputError
 from ..text import read_text
-from .decoding import Decoder, type_of, zstd_module
+from .decoding import Decoders, type_of
+from .repair import Repair, is_ros1, remedy
 
 if TYPE_CHECKING:
     from rosbags.interfaces import Connection
 
 SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag", ".bag.active")
 MAX_MESSAGES = 4_000_000  # on the topics that are read
-_MCAP_MAGIC = b"\x89MCAP0\r\n"
-_MCAP_RECORD = struct.Struct("<BQ")  # its kind and its length
-_MCAP_FOOTER, _MCAP_DATA_END = 0x02, 0x0F
+_KNOWN_AS = {"tf/msg/tfMessage": TF}  # of ROS 1's first tf
 
 
 class Recorded(NamedTuple):
@@ -54,71 +53,113 @@ def is_bag(path: Path) -> bool:
 @contextmanager
 def open_bag(path: Path) -> Iterator["Bag"]:
     with ExitStack() as stack:
-        with _reading():
+        try:
             bag = Bag(path.parent if path.name == "metadata.yaml" else path, stack)
+        except ImportError:
+            cause = "reading a bag needs the rosbags package: pip install rosbags"
+            raise InputError(cause) from None
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}") from None
         yield bag
 
 
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except ImportError:
-        raise InputError("reading a bag needs the rosbags package: pip install rosbags") from None
-    except Exception as error:  # each storage format fails with errors of its own
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(f"not a readable rosbag2 or ROS 1 bag: {cause}") from None
-
-
 class Bag:
-    """Each file is read on its own, so a folder needs no ``metadata.yaml``."""
+    """Each file is read on its own, so a folder needs no ``metadata.yaml``. What is damaged is
+    read as far as it goes, with a warning. Each storage format fails with errors of its own."""
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
-        from rosbags import rosbag1, rosbag2
-
         self.warnings: list[str] = []
         self._stack = stack
-        self._readers = []
-        for file in _files(path):
-            is_ros1 = ".bag" in file.suffixes[-2:] and file.suffix in (".bag", ".active")
-            reader = rosbag1.Reader(file) if is_ros1 else rosbag2.Reader(self._readable(file))
-            self._readers.append((stack.enter_context(reader), is_ros1))
+        self._readers: dict[Path, Any] = {}
+        faults = []
+        for file in _files(path, self.warnings):
+            try:
+                self._readers[file] = self._open(file)
+            except ImportError:
+                raise
+            except Exception as error:
+                cause = _cause(error) if file.stat().st_size else "it is empty"
+                faults.append(f"{file.name} cannot be read: {cause}; {remedy(file)}")
+        if not self._readers:
+            raise InputError(f"not a readable rosbag2 or ROS 1 bag: {faults[0]}")
+        self.warnings += [f"the rest is read without it, since {fault}" for fault in faults]
         self.types: dict[str, str] = {
-            absolute(connection.topic): type_of(connection)
-            for reader, _ in self._readers
+            absolute(connection.topic): _KNOWN_AS.get(type_of(connection), type_of(connection))
+            for reader in self._readers.values()
             for connection in reader.connections
         }
 
     def messages(self, topics: Collection[str]) -> Iterator[Recorded]:
-        """Only these topics' definitions are parsed, and only their messages kept in memory."""
-        with _reading():
-            decoder = Decoder()
-            for reader, is_ros1 in self._readers:
-                chosen = [c for c in reader.connections if absolute(c.topic) in topics]
-                for connection, received, data in _raw_messages(reader, chosen):
-                    topic, kind = absolute(connection.topic), type_of(connection)
-                    if kind != self.types[topic]:
-                        raise InputError(f"topic {topic}: both {kind} and {self.types[topic]}")
-                    yield Recorded(topic, received, decoder.message(connection, data, is_ros1))
+        """Only these topics' definitions are parsed, and only their messages kept in memory.
+        In a terminal, a long read shows its progress."""
+        decoders, count = Decoders(), 0
+        chosen = {
+            file: [c for c in reader.connections if c.msgcount and absolute(c.topic) in topics]
+            for file, reader in self._readers.items()
+        }
+        total = sum(connection.msgcount for each in chosen.values() for connection in each)
+        with tqdm(total=total, unit="message", disable=None, leave=False, delay=0.5) as bar:
+            for file, connections in chosen.items():
+                start = count
+                try:
+                    for message in self._decoded(file, connections, decoders):
+                        count += 1
+                        bar.update()
+                        yield message
+                except InputError:
+                    raise
+                except Exception as error:
+                    fault = f"{file.name} cannot be read past {count - start} of its messages"
+                    fault += f": {_cause(error)}; {remedy(file)}"
+                    if not count:
+                        raise InputError(f"not a readable rosbag2 or ROS 1 bag: {fault}") from None
+                    self.warnings.append(fault)
 
-    def _readable(self, file: Path) -> Path:
-        """``file``, or a temporary copy that is unpacked or mended."""
-        if file.suffix == ".zstd":
-            packed, file = file, self._scratch() / file.stem
-            with zstd_module().open(packed) as source, file.open("wb") as target:
-                shutil.copyfileobj(source, target)
-        if file.suffix == ".mcap" and (end := _end_of_unfinished_mcap(file)):
-            self.warnings.append(f"{file.name} was not closed; it is read as far as it goes")
-            file = Path(shutil.copyfile(file, self._scratch() / file.name))
-            with file.open("r+b") as target:
-                target.truncate(target.seek(end))
-                target.write(_MCAP_RECORD.pack(_MCAP_FOOTER, 20) + bytes(20) + _MCAP_MAGIC)
-        return file
+    def _decoded(
+        self, file: Path, connections: list["Connection"], decoders: Decoders
+    ) -> Iterator[Recorded]:
+        routes, damaged = {}, Counter[str]()
+        for connection in connections:
+            topic, kind = absolute(connection.topic), type_of(connection)
+            if _KNOWN_AS.get(kind, kind) != self.types[topic]:
+                raise InputError(f"topic {topic}: both {kind} and {self.types[topic]}")
+            routes[connection.id] = topic, decoders.of(connection, is_ros1(file))
+        for connection, received, data in _raw_messages(self._readers[file], connections):
+            topic, decode = routes[connection.id]
+            try:
+                message = decode(data)
+            except InputError:
+                raise
+            except Exception:
+                damaged[topic] += 1
+            else:
+                yield Recorded(topic, received, message)
+        self.warnings += [
+            f"{topic}: {count} of its messages in {file.name} cannot be decoded, and are left out"
+            for topic, count in damaged.items()
+        ]
+
+    def _open(self, file: Path) -> Any:
+        from rosbags import rosbag1, rosbag2
+
+        if is_ros1(file):
+            return self._stack.enter_context(rosbag1.Reader(file))
+        repair = Repair(file, self._scratch)
+        try:
+            reader = self._stack.enter_context(rosbag2.Reader(repair.readable()))
+        except Exception:
+            if not repair.salvage():
+                raise
+            reader = self._stack.enter_context(rosbag2.Reader(repair.file))
+        self.warnings += repair.warnings
+        return reader
 
     def _scratch(self) -> Path:
         return Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="batchsched")))
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
 
 
 def _raw_messages(reader: Any, chosen: list["Connection"]) -> Iterable[tuple[Any, int, bytes]]:
@@ -138,21 +179,22 @@ def bag_files(path: Path) -> list[Path]:
     return [file for file in found if file.name.endswith((*SUFFIXES, "metadata.yaml"))]
 
 
-def _files(path: Path) -> list[Path]:
+def _files(path: Path, warnings: list[str]) -> list[Path]:
     if not path.exists():
         raise InputError("cannot read it: No such file or directory")
     if not path.is_dir():
         return [path]
-    if listed := _listed_files(path):
-        for file in listed:
-            if not file.is_file():
-                raise InputError(f"metadata.yaml lists {file.name}, which is not there")
+    listed = _listed_files(path)
+    missing = [file.name for file in listed if not file.is_file()]
+    if listed and not missing:
         return listed
     found = {file for file in bag_files(path) if file.suffix != ".yaml" and file.is_file()}
     if not found:
         raise InputError("not a readable rosbag2: the folder has no .mcap, .db3 or .bag file")
     # Playing a compressed bag leaves its unpacked copy beside it. Parts count 9, 10, 11.
     files = [file for file in found if file.suffix != ".zstd" or file.with_suffix("") not in found]
+    if len(files) < len(listed):  # else they were only renamed
+        warnings.append(f"metadata.yaml lists {missing[0]}, which is not there; the rest is read")
     return sorted(files, key=lambda file: (len(file.name), file.name))
 
 
@@ -163,20 +205,3 @@ def _listed_files(folder: Path) -> list[Path]:
         return list(dict.fromkeys(folder / Path(name).name for name in names))
     except (InputError, yaml.YAMLError, KeyError, TypeError):
         return []
-
-
-def _end_of_unfinished_mcap(file: Path) -> int | None:
-    """Where the last whole record ends, in a file whose recorder was killed."""
-    size = file.stat().st_size
-    with file.open("rb") as source:
-        start = source.read(len(_MCAP_MAGIC))
-        source.seek(max(size - len(_MCAP_MAGIC), 0))
-        if start != _MCAP_MAGIC or source.read() == _MCAP_MAGIC:
-            return None
-        end, records = len(start), 0
-        while source.seek(end) + _MCAP_RECORD.size <= size:
-            kind, length = _MCAP_RECORD.unpack(source.read(_MCAP_RECORD.size))
-            if kind in (0, _MCAP_DATA_END) or source.tell() + length > size:
-                break
-            end, records = source.tell() + length, records + 1
-    return end if records > 1 else None  # the first record is only the header
