@@ -1,139 +1,199 @@
-"""The scheduler's part in keeping a track: it rests sensors that fail, and searches for targets.
+"""What the scheduler does about sensors that fail and tracks that are lost.
 
-Both work through the conditions of the next plan, so they serve every method. While sensors answer
+It works through the conditions of the next plan, so it serves every method. While sensors answer
 and enough of them have the target in view, the conditions stay as they are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..estimation.belief import Belief
 from ..estimation.diagnosis import silence_of, track_of
-from ..estimation.sensor_health import FAILING, LEAST_TRUST
+from ..estimation.sensor_health import FAILING, LEAST_TRUST, MissedReadings
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Indices, Mask
+from .answer_wait import AnswerWait
+from .energy import energy_model
 from .target_search import TargetSearch
 from .window import Conditions
 
-_LONGEST_REST = 24  # steps with a reading
-_IDLE_STEP = 0.2  # what a step without one counts for
+_LONGEST_REST = 24  # steps, or else
+_REST_PER_TRY = 6  # times as long as one try
+_MOST_DEARER = 4  # by which a dear sensor's rests are stretched while a cheaper one fails too
+# What a step counts for if the robot stands, or if it has no reading while there is no max_sigma.
+_IDLE_STEP = 0.2
 
 
 class SensorBackoff:
-    """A sensor that misses FAILING requests in a row is tried ever more rarely until it answers."""
+    """Exponential backoff: a sensor that misses FAILING requests in a row, and is no longer waited
+    for, is rested until it answers, for twice as many steps after each try.
 
-    def __init__(self, count: int) -> None:
-        self.misses = np.zeros(count, np.intp)  # in a row
-        self.is_any_failing, self.is_calm = False, True  # calm: every last request was answered
-        self._clock = 0.0
-        self._last_rest, self._rests_until = np.zeros((2, count))
+    Some sensors, such as AMCL, say nothing while the robot stands. One that fails then is not
+    blamed, and its rest ends when the robot moves.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        count = len(problem.sensors)
+        self.misses = MissedReadings(count)
+        self.wait = AnswerWait(problem, self.misses)
+        self.is_any_failing = False
+        self._problem, self._clock = problem, 0.0
+        self._rests, self._rests_until, self._failing_since = np.zeros((3, count))
+        self._stands, self._failed_standing = False, np.zeros(count, dtype=bool)
+        self._totals: tuple[bytes, bytes] | None = None
+
+    def revise(self, problem: Problem) -> None:
+        self._problem = problem
+        self.wait.revise(problem)
 
     @property
     def failing(self) -> Mask:
-        return self.misses >= FAILING
+        return self._rests > 0
 
-    def take_counts(self, answers: Indices, misses: Indices) -> None:
-        """Of each sensor, since the last call."""
-        answered = answers > 0
+    @property
+    def blamed(self) -> Mask:
+        return self.failing & ~self._failed_standing
+
+    @property
+    def _try_steps(self) -> Array:
+        seconds = self._problem.constraint_arrays.warm_up + self.wait.seconds
+        return np.maximum(seconds / self._problem.horizon.typical_gap, 1)
+
+    @property
+    def longest_rests(self) -> Array:
+        return np.maximum(_REST_PER_TRY * self._try_steps, _LONGEST_REST)
+
+    def take_totals(self, received: Indices, missed: Indices) -> tuple[Mask, Mask] | None:
+        """Returns which sensors have answered and which have missed, if there is any news."""
+        before, self._totals = self._totals, (received.tobytes(), missed.tobytes())
+        if before == self._totals:
+            return None
+        answered, missing = (counts > 0 for counts in self.misses.take_totals(received, missed))
+        self.wait.take_answers(answered, missing)
         if self.is_any_failing and self.failing[answered].any():
             # What silenced that one, such as a tunnel, may have silenced the others too.
-            self.misses = np.minimum(self.misses, FAILING - 1)
-        failed = self.failing
-        # Of misses among answers, only one is known to have come last.
-        self.misses = np.where(answered, np.minimum(misses, 1), self.misses + misses)
-        self._last_rest[answered] = 0
-        self.is_any_failing, self.is_calm = bool(self.failing.any()), not self.misses.any()
-        self._rest(self.failing & ~failed)
+            self.excuse(np.ones_like(answered))
+        elif missing.any():
+            enough = np.where(self._dearness() > 1, 1, FAILING)
+            new = (self.misses.in_a_row >= enough) & ~self.failing & ~self.wait.kept_on
+            self._failing_since[new] = self.wait.asked_at[new]
+            self._failed_standing[new] = self._stands
+            self._rest(new)
+        return answered, missing
 
     def excuse(self, sensors: Mask) -> None:
-        self.misses[sensors] = self._last_rest[sensors] = 0
-        self.is_any_failing, self.is_calm = bool(self.failing.any()), not self.misses.any()
+        self.misses.excuse(sensors)
+        self._rests[sensors] = 0
+        self.is_any_failing = bool(self._rests.any())
 
-    def commit(self, reading: Mask) -> None:
-        if self.is_any_failing:
-            self._clock += 1.0 if reading.any() else _IDLE_STEP
-            self._rest(self.failing & reading)
+    def commit(self, time: float, reading: Mask, *, stands: bool) -> None:
+        stood, self._stands = self._stands, stands
+        if stood and not stands:
+            self.excuse(self._failed_standing & self.failing)
+        if not self.is_any_failing:
+            self.wait.commit(time, reading)
+            return
+        self.wait.commit(time, reading, (self._dearness() > 1) & ~self.failing)
+        is_idle = stands or not (self._problem.bounded or reading.any())
+        self._clock += _IDLE_STEP if is_idle else 1.0
+        self._rest(reading & self.failing & ~self.wait.kept_on)
 
     def _rest(self, sensors: Mask) -> None:
-        self._last_rest[sensors] = rest = (2 * self._last_rest[sensors]).clip(2, _LONGEST_REST)
-        self._rests_until[sensors] = self._clock + rest
+        if sensors.any():
+            rests = np.maximum(2 * self._rests, np.maximum(self._try_steps / 2, 2))
+            self._rests[sensors] = np.minimum(rests, self.longest_rests)[sensors]
+            self._rests_until[sensors] = self._clock + (self._rests * self._dearness())[sensors]
+            self.is_any_failing = True
 
-    def shares(self, usable: Mask) -> Array:
-        """(m,): the share of its information to expect of each sensor. A resting one is still read
-        where nothing else wants its place, and one of the ``usable`` ones is always awake."""
+    def _dearness(self) -> Array:
+        """(m,): how much dearer a try is than that of a sensor which may be failing for the same
+        reason, as this one has not answered since. The cheap one is to find out when that ends."""
+        if not (self._problem.bounded and self.is_any_failing):
+            return np.ones(len(self._rests))
+        limits, failing = self._problem.constraint_arrays, self.failing
+        energies = energy_model(self._problem).of_run(limits.warm_up)
+        alike = self._failing_since[failing] > self.wait.answered_at[:, None]
+        cheapest = np.where(alike, energies[failing], np.inf).min(axis=1, initial=np.inf)
+        return np.asarray((energies / np.maximum(cheapest, 1e-30)).clip(1, _MOST_DEARER))
+
+    def trust(self, usable: Mask) -> Array:
+        """(m,): the share of its information to expect of each sensor.
+
+        Under a ``max_sigma`` a resting one stays off. Otherwise it is still read where nothing else
+        wants its place, and one of the ``usable`` ones is always awake.
+        """
         resting = self.failing & (self._rests_until > self._clock)
+        if self._problem.bounded:
+            return np.where(resting, 0.0, 1.0)
         if usable.any() and resting[usable].all():
             resting[np.where(usable, self._rests_until, np.inf).argmin()] = False
         return np.where(resting, LEAST_TRUST, 1.0)
 
 
 class Reacquisition:
-    """Both together, for a ``Forecast``. While a track is lost its sensors also take turns, since
+    """The backoff and the search together. While a track is lost its sensors also take turns, since
     the same few may fit a wrong place for ever."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._sensors = problem, problem.channel_sensors
-        self._silence = SensorBackoff(len(problem.sensors))
+        self.backoff = SensorBackoff(problem)
         is_limited = any(channel.model.is_limited for channel in problem.channels)
         self._search = TargetSearch(problem) if is_limited else None
         self._blocks = np.array([channel.block for channel in problem.channels])
         self._lost: Mask | None = None  # (c,), the channels of lost blocks, if there are any
         self._had_turn = np.zeros(len(problem.sensors), dtype=bool)
-        self._totals = ([0] * len(problem.sensors),) * 2  # received and missed, as last heard
 
-    def applied(self, given: Conditions, beliefs: Sequence[Belief]) -> Conditions:
+    def revise(self, problem: Problem) -> None:
+        self._problem = problem
+        self.backoff.revise(problem)
+        if self._search:
+            self._search.problem = problem
+
+    def applied(self, given: Conditions, beliefs: Callable[[], Sequence[Belief]]) -> Conditions:
         """``given``, for a step for which ``beliefs`` are predicted."""
-        silence, search = self._silence, self._search
-        has_trouble = silence.is_any_failing or self._lost is not None
+        backoff, search = self.backoff, self._search
+        has_trouble = backoff.is_any_failing or self._lost is not None
         if not (has_trouble or (search and (search.is_due or given.silent is not None))):
             return given
         usable = np.ones(len(self._sensors), dtype=bool) if given.silent is None else ~given.silent
         if given.available is not None:
             usable &= given.available[self._sensors]
         if search:
-            failing, foreseen = silence.failing[self._sensors], given.silent is not None
-            searched = search.channels(beliefs, usable, failing, foreseen=foreseen)
+            failing, foreseen = backoff.failing[self._sensors], given.silent is not None
+            searched = search.channels(beliefs(), usable, failing, foreseen=foreseen)
             if searched is not None:
                 silent = given.silent if foreseen else search.unproven & ~searched
                 given = replace(given, searched=searched, silent=silent)
         if not has_trouble:
             return given
         if search:
-            silence.excuse(~self._sensors_of(search.margins >= 0))
+            backoff.excuse(~self._sensors_of(search.margins >= 0))
             usable &= search.margins >= 0
-        shares = silence.shares(self._sensors_of(usable))
+        trust = backoff.trust(self._sensors_of(usable))
         if self._lost is not None:
             lost = self._lost & ~search.unproven if search else self._lost
-            waiting = self._sensors_of(usable & lost) & (shares == 1)
+            waiting = self._sensors_of(usable & lost) & (trust == 1)
             if self._had_turn[waiting].all():
                 self._had_turn = np.zeros_like(waiting)
-            shares[waiting & self._had_turn] = LEAST_TRUST
-        return replace(given, trust=shares if given.trust is None else shares * given.trust)
+            trust[waiting & self._had_turn & ~backoff.wait.kept_on] = LEAST_TRUST
+        return replace(given, trust=trust if given.trust is None else trust * given.trust)
 
     def _sensors_of(self, channels: Mask) -> Mask:
         return np.bincount(self._sensors, channels, len(self._had_turn)) > 0
 
-    def commit(self, reading: Mask) -> None:
-        self._silence.commit(reading)
+    def commit(self, time: float, reading: Mask, input: Array | None) -> None:
+        stands = all(block.is_still(input) for block in self._problem.blocks)
+        self.backoff.commit(time, reading, stands=stands)
         self._had_turn = reading if self._lost is None else self._had_turn | reading
         if self._search:
             self._search.commit(reading)
 
     def take_totals(self, received: Indices, missed: Indices) -> None:
-        before, self._totals = self._totals, (received.tolist(), missed.tolist())
-        search = self._search
-        if search and search.lost is None:
-            search.lost = np.zeros(len(self._problem.targets), dtype=bool)
-        is_quiet = self._silence.is_calm and (not search or search.is_idle)
-        if is_quiet and self._totals[1] == before[1]:
-            return
-        counts = np.subtract(self._totals, before)
-        answers, misses = np.array(self._totals) if counts.min() < 0 else counts  # a new tracker
-        self._silence.take_counts(answers, misses)
-        if search:
-            search.take_answers(answers > 0, misses > 0)
+        news = self.backoff.take_totals(received, missed)
+        if news and self._search:
+            self._search.take_answers(*news)
 
     def take_lost(self, blocks: Mask) -> None:
         was_lost = self._lost is not None
@@ -143,7 +203,7 @@ class Reacquisition:
 
     def warnings(self) -> list[str]:
         problem = self._problem
-        texts = [silence_of(name) for name in problem.names_of(self._silence.failing)]
+        texts = [silence_of(name) for name in problem.names_of(self.backoff.blamed)]
         if self._search and (targets := self._search.sought):
             texts.append(f"{track_of(problem, targets)} is lost: searching with all sensors")
         return texts

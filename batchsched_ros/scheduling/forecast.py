@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,11 @@ from ..model.block import Block
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..model.transition import Transition
+from ..model.zones import marginals, max_sigma_of
 from ..numerics.linalg import Array, Indices, Mask
 from .backoff import Reacquisition
+from .constraints import Usage
+from .route import RouteFollower
 from .window import Conditions, having_read
 
 HISTORY = 256  # committed steps that a late estimate can be carried through
@@ -100,22 +103,19 @@ class Forecast:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._begin([(problem.horizon.time(0), belief) for belief in priors(problem)])
-        self._recovery = Reacquisition(problem)
-        self._health: tuple[float, Health] | None = None
-
-    def _begin(self, starts: Sequence[tuple[float, Belief]]) -> None:
-        self._blocks = [
-            _BlockForecast(self._problem, block, *start)
-            for block, start in zip(self._problem.blocks, starts, strict=True)
-        ]
+        self._problem, start = problem, problem.horizon.time(0)
+        pairs = zip(problem.blocks, priors(problem), strict=True)
+        self._blocks = [_BlockForecast(problem, block, start, prior) for block, prior in pairs]
         self._predicted: tuple[float, tuple[Belief, ...]] | None = None
         self.time: float | None = None  # of the last commit
+        self._recovery, self._route = Reacquisition(problem), RouteFollower(problem)
+        self._health: tuple[float, Health] | None = None
+        self._variances: Array | None = None
 
     def revise(self, problem: Problem) -> None:
-        """Go on with another budget or horizon for the same system."""
-        self._problem, self._predicted = problem, None
+        """Go on with another model of the same states and sensors."""
+        self._problem, self._route.problem, self._predicted = problem, problem, None
+        self._recovery.revise(problem)
         for own, block in zip(self._blocks, problem.blocks, strict=True):
             own.problem, own.block = problem, block
 
@@ -138,11 +138,13 @@ class Forecast:
     @property
     def variances(self) -> Array:
         """(n,): of the user's states in ``beliefs``."""
-        variances = np.empty(len(self._problem.state_names))
-        for own in self._blocks:
-            states = own.block.states
-            variances[states] = (own.latest.root[: len(states)] ** 2).sum(axis=1)
-        return variances
+        return marginals(self._problem, self.beliefs)[1]
+
+    @property
+    def max_sigma(self) -> Array | None:
+        """(n,): the bounds in force for ``beliefs``."""
+        problem = self._problem
+        return max_sigma_of(problem, self.beliefs) if problem.zones else problem.max_sigma
 
     def predicted(self, time: float) -> tuple[Belief, ...]:
         """The beliefs at ``time``, however far ahead, in one move."""
@@ -155,16 +157,42 @@ class Forecast:
         return [own.transition_to(time) for own in self._blocks]
 
     def conditions(self, time: float, given: Conditions) -> Conditions:
-        """``given``, with what has been learnt of the sensors, for the step at ``time``."""
-        robust = self._problem.robust
+        """``given``, with the way ahead and what has been learnt of the sensors, for the step at
+        ``time``."""
+        robust, beliefs = self._problem.robust, partial(self.predicted, time)
         if robust and self._health and given.trust is None:
             heard, health = self._health
             given = replace(given, trust=health.trust(time - heard, robust.memory))
-        return self._recovery.applied(given, self.predicted(time))
+        if self._variances is not None:
+            given = replace(given, variances=self._expected_variances(time, given.variances))
+        return self._recovery.applied(given, beliefs)
+
+    def _expected_variances(self, time: float, announced: Array | None) -> Array:
+        """A variance that is worse than the model's is forgotten after the sensor's longest rest.
+        Nobody would hear that it has got better, unless the sensor is tried again."""
+        problem, backoff, variances = self._problem, self._recovery.backoff, self._variances
+        assert variances is not None
+        idle = (time - backoff.wait.asked_at) / problem.horizon.typical_gap
+        old = (idle > backoff.longest_rests)[problem.channel_sensors, None]
+        if old.any():
+            variances = np.where(old & (variances > _modelled(problem)), np.nan, variances)
+        return variances if announced is None else np.where(announced > 0, announced, variances)
+
+    def waiting(self, usage: Usage, time: float) -> Usage:
+        """``usage`` for the step at ``time``, in which a sensor that is waited for is still warming
+        up, and so stays on."""
+        kept_on = self._recovery.backoff.wait.kept_on
+        if not kept_on.any():
+            return usage
+        return replace(usage, ready_at=np.where(kept_on, time, usage.ready_at))
+
+    def follow(self, route: Array | None) -> None:
+        """Plan along ``route`` (R, 2) from now on, or with None along the model's again."""
+        self._route.follow(route)
 
     def commit(self, time: float, reading: Mask, conditions: Conditions) -> None:
         """Note that the sensors in ``reading`` were asked to read at ``time``."""
-        self._recovery.commit(reading)
+        self._recovery.commit(time, reading, conditions.input)
         commit = _Commit(time, reading, conditions)
         for own in self._blocks:
             own.commit(commit)
@@ -180,6 +208,10 @@ class Forecast:
         health."""
         self._recovery.take_totals(received, missed)
 
+    def take_variances(self, variances: Array | None) -> None:
+        """(c, d): the latest that each channel has given with a reading, or NaN."""
+        self._variances = variances
+
     def take_lost(self, time: float, lost: Mask) -> None:
         """Note which blocks the tracker has lost."""
         self._recovery.take_lost(lost)
@@ -190,8 +222,7 @@ class Forecast:
         return any(self._blocks[index].accepts(time) for index in blocks)
 
     def take_estimate(self, time: float, states: Indices, mean: Array, covariance: Array) -> None:
-        """Replace the belief about ``states`` at ``time``. After the n states of the user come
-        the biases, block by block."""
+        """Replace the belief at ``time`` about ``states``, which are of the joint state."""
         homes, places = self._homes[states].T
         for index in self._holding(states):
             own, given = self._blocks[index], np.flatnonzero(homes == index)
@@ -214,16 +245,22 @@ class Forecast:
 
     @cached_property
     def _homes(self) -> Indices:
-        """For each state and then each bias, its block and its place in that."""
-        homes = np.empty((sum(own.block.size for own in self._blocks), 2), np.intp)
-        bias = len(self._problem.state_names)
+        """For each entry of the joint state, its block and its place in that."""
+        homes = np.empty((self._problem.joint_size, 2), np.intp)
         for index, block in enumerate(self._problem.blocks):
-            count = block.size - len(block.states)
-            states = np.concatenate((block.states, bias + np.arange(count)))
-            homes[states, 0], homes[states, 1] = index, np.arange(block.size)
-            bias += count
+            homes[block.layout.joint, 0], homes[block.layout.joint, 1] = index, range(block.size)
         return homes
 
     def warnings(self, time: float) -> list[str]:
         """What is wrong at present, in words."""
         return self._recovery.warnings()
+
+
+@lru_cache(maxsize=4)
+def _modelled(problem: Problem) -> Array:
+    """(c, d): the variances of the readings at the first step."""
+    variances = np.empty((len(problem.channels), problem.reading_size))
+    for block in problem.blocks:
+        roots = block.bank.noise_roots(np.zeros(1, np.intp))[0]
+        variances[block.channels] = (roots**2).sum(axis=-1)
+    return variances

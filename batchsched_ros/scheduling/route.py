@@ -190,6 +190,10 @@ class RouteFollower:
         self._last: tuple[float, Course] | None = None
         self._speed, self._averaged = 0.0, 0.0  # while it moved, and over how many seconds
 
+    @property
+    def is_needed(self) -> bool:
+        return bool(self._live or self.problem.zones) or self.problem.route is not None
+
     def follow(self, points: Array | None) -> None:
         """Take ``points`` (R, 2) for the route, or with None the model's again."""
         self._live = None if points is None else (Route.through(points),)
@@ -209,7 +213,7 @@ class RouteFollower:
             speed = self._average(abs(velocity), max(time - before, 0.0))
         else:
             velocity, speed = 0j, usual or self._speed
-        sigma = np.linalg.norm(belief.root[list(problem.target_positions[0][:2])])
+        sigma = np.linalg.norm(belief.sqrt_cov[list(problem.target_positions[0][:2])])
         stray = _STRAY_METRES + _STRAY_SECONDS * speed + _STRAY_SIGMAS * float(sigma)
         point, place = _position(problem, belief.mean), None
         if last and last.route is route:
@@ -236,9 +240,8 @@ class RouteFollower:
 
 def initial_course(problem: Problem) -> Course | None:
     """From the prior."""
-    if problem.route is None and not problem.zones:
-        return None
-    return RouteFollower(problem).course(problem.horizon.time(0), priors(problem), None)
+    follower, start = RouteFollower(problem), problem.horizon.time(0)
+    return follower.course(start, priors(problem), None) if follower.is_needed else None
 
 
 def is_steered(problem: Problem) -> bool:

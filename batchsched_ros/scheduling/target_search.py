@@ -22,7 +22,7 @@ class TargetSearch:
 
     def __init__(self, problem: Problem) -> None:
         channels, targets = problem.channels, len(problem.targets)
-        self._problem, self._sensors = problem, problem.channel_sensors
+        self.problem, self._sensors = problem, problem.channel_sensors
         self._targets = np.array([channel.target for channel in channels])
         self._blocks = np.array([channel.block for channel in channels])
         self._limited = np.array([channel.model.is_limited for channel in channels])
@@ -93,7 +93,7 @@ class TargetSearch:
 
     def _refresh(self, beliefs: Sequence[Belief]) -> None:
         for index in self._stale:
-            block, (mean, root) = self._problem.blocks[index], beliefs[index]
+            block, (mean, root) = self.problem.blocks[index], beliefs[index]
             self.margins[block.channels] = block.bank.view_margins(mean[None], root)[0]
         self._stale = set()
 
@@ -129,6 +129,8 @@ class TargetSearch:
 
     def take_answers(self, answered: Mask, missed: Mask) -> None:
         """A sensor that answers from out of view is asked for as long as it does."""
+        if self.lost is None:
+            self.lost = np.zeros(len(self._needed), dtype=bool)
         if not self.is_idle:
             self._found |= answered[self._sensors] & self._has_one_view & (self.margins < 0)
             self._found &= ~missed[self._sensors]
