@@ -26,14 +26,18 @@ from batchsched_ros.ros.node import qos
 
 DEADLINE = 90.0  # s; only a failing test waits this long
 _LONGEST_HALT = 2.0  # s
+_TICK = 0.025  # s of simulated time
 _numbers = itertools.count()
 
 
 def isolate():
-    """A private domain, discovered on localhost only, for this process and its children."""
-    os.environ["ROS_DOMAIN_ID"] = os.environ.setdefault(
-        "BATCHSCHED_TEST_DOMAIN", str(20 + os.getpid() % 40)
-    )
+    """A private domain, discovered on localhost only, for this process and its children. Each of
+    pytest's workers has its own."""
+    run = os.environ.get("PYTEST_XDIST_TESTRUNUID")
+    first = 20 + (int(run, 16) if run else os.getpid()) % 40
+    first = int(os.environ.setdefault("BATCHSCHED_TEST_DOMAIN", str(first)))
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    os.environ["ROS_DOMAIN_ID"] = str(first + worker % (102 - first))
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
     if os.environ.get("ROS_DISTRO") == "humble":
@@ -99,6 +103,7 @@ class Probe:
         self._publishers, self.processes = {}, []
         self.sim_time = None  # ns
         self._moved_at = time.monotonic()
+        self._may_advance, self._speed = None, 1
         self.arrivals = defaultdict(list)  # by topic, on the probe's clock
         self.activations = self.listen(SensorActivation, "sensor_activation")
         self._diagnostics = self.listen(DiagnosticArray, "/diagnostics")
@@ -147,6 +152,14 @@ class Probe:
         return self._publishers[topic]
 
     def spin(self, seconds=0.02):
+        if self._may_advance:
+            last = stamp_of(self.activations[-1]) if len(self.activations) > 5 else 0
+            pause = _TICK / (self._speed if last > self.sim_time - 0.3e9 else 1)
+            until_tick = self._moved_at + pause - time.monotonic()
+            if until_tick <= 0 and self._may_advance():
+                self.tick(_TICK)
+                until_tick = pause
+            seconds = min(seconds, until_tick) if until_tick > 0 else seconds
         self._executor.spin_once(timeout_sec=seconds)
 
     def wait(self, condition, what, meanwhile=None, deadline=DEADLINE):
@@ -220,11 +233,13 @@ class Probe:
             Clock(clock=messages.to_time(self.sim_time))
         )
 
-    def run_clock(self, may_advance):
-        """Simulated time at real speed, which waits whenever ``may_advance()`` is false. So a
-        closed loop works alike however busy the machine is."""
+    def run_clock(self, may_advance, speed=10):
+        """Simulated time that moves on as soon as ``may_advance()`` is true: at up to ``speed``
+        times real time while activations come, and at real time while nodes start. So a closed
+        loop runs as fast as its nodes answer, on any machine."""
         self.set_clock(100)
-        self.node.create_timer(0.025, lambda: self.tick(0.025 if may_advance() else 0))
+        self._may_advance, self._speed = may_advance, speed
+        self.node.create_timer(0.1, lambda: self.tick(0))  # for a node that joins during a wait
 
     def is_scheduled(self, period):
         """Whether the activations have kept up with the clock. A scheduler that has skipped a time
