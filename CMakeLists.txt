@@ -1,8 +1,9 @@
-# Serves both `colcon build` and `pip install`, for which scikit-build-core sets SKBUILD.
+# Serves `colcon build`, scripts/install.py, and setup.py, for which scikit-build-core sets SKBUILD.
 cmake_minimum_required(VERSION 3.20)
 project(batchsched_ros)
 
-if(SKBUILD)
+option(ON_WHEELS "Take Eigen, pybind11 and ROS from Python's packages" ${SKBUILD})
+if(ON_WHEELS)
   include(cmake/wheel.cmake)
 endif()
 option(WITH_ROS "Build the messages, and install the nodes and launch files" ON)
@@ -19,7 +20,7 @@ add_subdirectory(cmake/kernel)
 # rosidl has made a Python package of this name, so the sources are installed into it. Its empty
 # __init__.py goes first: CMake would keep it if both files had the same time stamp.
 install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${package_dir}/__init__.py\")")
-if(NOT SKBUILD)  # which adds the sources itself
+if(NOT ON_WHEELS)  # setup.py adds the sources itself, and .venv takes them from the checkout
   install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${package_dir}"
     PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
   # --symlink-install makes its links before the removal above, so this one file is always copied.

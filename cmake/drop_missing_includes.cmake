@@ -20,7 +20,7 @@ cmake_language(DEFER CALL drop_missing_includes)
 
 # Nor may this package export numpy's headers by their path: CMake refuses one that lies in the
 # source folder, as .venv does, and pip's build environment is gone once the wheel is built.
-if(SKBUILD)
+if(ON_WHEELS)
   set(target ${PROJECT_NAME}__rosidl_generator_py)
   get_target_property(directories ${target} INTERFACE_INCLUDE_DIRECTORIES)
   if(directories)

@@ -1,4 +1,4 @@
-# A build by pip takes Eigen and ROS from the Python packages of its build environment.
+# Takes Eigen, pybind11 and ROS from the packages of the Python that Python3_EXECUTABLE names.
 
 # The folder `levels` above a Python module's file, or nothing if the module is not installed.
 function(folder_above result module levels)
@@ -10,7 +10,7 @@ function(folder_above result module levels)
 endfunction()
 
 folder_above(site_packages cmeel 1)
-list(APPEND CMAKE_PREFIX_PATH "${site_packages}/cmeel.prefix")
+list(APPEND CMAKE_PREFIX_PATH "${site_packages}" "${site_packages}/cmeel.prefix")
 
 # The markers in pyproject.toml install ROS only where its wheels exist.
 folder_above(ros_prefix ament_package 4)
@@ -22,5 +22,4 @@ else()
 endif()
 
 set(BUILD_TESTING OFF)
-file(RELATIVE_PATH python_dir "${SKBUILD_DATA_DIR}" "${SKBUILD_PLATLIB_DIR}")
-set(PYTHON_INSTALL_DIR "${python_dir}" CACHE INTERNAL "")
+set(PYTHON_INSTALL_DIR "." CACHE STRING "Where Python packages go, below the install prefix")

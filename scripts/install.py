@@ -6,7 +6,6 @@ are imported from the checkout, so editing one builds nothing, and no old copy o
 
 import fcntl
 import hashlib
-import os
 import shutil
 import subprocess
 import sys
@@ -24,13 +23,12 @@ BUILT_FROM = (
 )
 
 
-def pip_install(*arguments: str) -> None:
+def run(*commands: list[str]) -> None:
     with LOG.open("w") as log:
-        command = [sys.executable, "-m", "pip", "install", *arguments]
-        failed = subprocess.run(command, stdout=log, stderr=log, check=False).returncode
-    if failed:
-        last = LOG.read_text(errors="replace").splitlines()[-60:]
-        sys.exit("\n".join([*last, f"The installation failed; {LOG} has all its output."]))
+        for command in commands:
+            if subprocess.run(command, stdout=log, stderr=log, check=False).returncode:
+                last = LOG.read_text(errors="replace").splitlines()[-60:]
+                sys.exit("\n".join([*last, f"The installation failed; {LOG} has all its output."]))
 
 
 def requirements(wheels: str) -> list[str]:
@@ -62,11 +60,19 @@ def build() -> None:
     """In a lasting build folder, so that only what has changed compiles."""
     # If the build fails, the last one must not go on running in its place.
     shutil.rmtree(SITE / "batchsched_ros", ignore_errors=True)
-    os.environ["BATCHSCHED_WITHOUT_SOURCES"] = "1"
-    pip_install(
-        *("--no-build-isolation", "--no-deps", "--force-reinstall", "--verbose"),
-        f"--config-settings=build-dir={VENV / 'build'}",
-        str(ROOT),
+    folder = str(VENV / "cmake")
+    settings = {
+        "ON_WHEELS": "ON",
+        "CMAKE_BUILD_TYPE": "Release",
+        "CMAKE_INSTALL_PREFIX": VENV,
+        "PYTHON_INSTALL_DIR": SITE.relative_to(VENV),
+        "Python3_EXECUTABLE": sys.executable,
+    }
+    defined = [f"-D{name}={value}" for name, value in settings.items()]
+    run(
+        ["cmake", "-S", str(ROOT), "-B", folder, "-G", "Ninja", *defined],
+        ["cmake", "--build", folder],
+        ["cmake", "--install", folder],
     )
     (SITE / "batchsched_ros_checkout.pth").write_text(f"{ROOT}\n")
 
@@ -86,9 +92,8 @@ def main(wheels: str) -> None:
     with (VENV / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         needed = requirements(wheels)
-        when_changed(
-            "requirements", needed, "Installing the dependencies", lambda: pip_install(*needed)
-        )
+        install = [sys.executable, "-m", "pip", "install", *needed]
+        when_changed("requirements", needed, "Installing the dependencies", lambda: run(install))
         when_changed(
             "build",
             sources(),
