@@ -11,6 +11,8 @@ esac
 # A sourced ROS distribution, or another environment's libraries, would be mixed with the wheels.
 unset PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH ROS_DISTRO \
   RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# The tests start hundreds of processes, and each would compile the sources anew.
+unset PYTHONDONTWRITEBYTECODE
 
 if [ ! -x "$venv/bin/pip" ] || [ "$(cat "$venv/root" 2>/dev/null)" != "$root" ]; then
   python=${PYTHON:-python3}
