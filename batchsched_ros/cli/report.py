@@ -72,12 +72,10 @@ def _example(comparison: Comparison) -> Iterator[str]:
     """The first run with the settings to use, made again: runs are too large to keep them all."""
     row = next(filter(None, comparison.rarest.values()), comparison.choice)
     run = comparison.trials.run(row.case)
-    yield _tag("h2", f"The schedule: {words.described(row)}")
-    yield _image(plots.schedule_figure(run), "When each sensor is on, and the filter's σ")
+    yield _tag("h2", f"The run: {words.described(row)}")
+    yield _image(plots.run_figure(run), "The estimate, when each sensor is on, and the filter's σ")
     use = [(name, f"{share:.0%}") for name, share in row.use.items()]
     yield _table([("sensor", "share of steps on"), *use])
-    yield _tag("h2", "The track")
-    yield _image(plots.track_figure(run), "The estimate with 95% confidence regions")
 
 
 def _tag(name: str, text: str) -> str:

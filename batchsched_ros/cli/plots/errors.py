@@ -18,6 +18,7 @@ _STYLES = {
     "timetable": (canvas.RED, "P"),
     "exact": (canvas.SKY, "D"),
     "round_robin": (canvas.ORANGE, "^"),
+    "trigger": ("grey", "X"),
     "random": (canvas.PINK, "v"),
 }
 

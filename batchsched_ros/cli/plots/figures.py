@@ -1,52 +1,66 @@
 """Whole figures of a plan, a run and a comparison."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analysis.comparison import Comparison
 from ...analysis.scoring import wanted_states
 from ...model.problem import Problem
-from ...numerics.linalg import Array, Mask
 from ...scheduling.result import Plan, Solution
 from ...simulation.run import Run
 from .canvas import blank
 from .errors import draw_intervals, draw_methods
+from .field import draw_field
 from .timeline import draw_sigmas, draw_timeline, timeline_height
 from .track import draw_track
 
-_SIGMA_HEIGHT, _TRACK_HEIGHT, _CHART_HEIGHT = 2.2, 6.0, 3.8  # inches
+_SIGMA_HEIGHT, _TRACK_HEIGHT, _FIELD_HEIGHT, _CHART_HEIGHT = 2.2, 5.0, 4.0, 3.8  # inches
 
 
 def plan_figure(solution: Solution) -> Figure:
+    """The schedule and σ, under a map if the model has sites, a route or zones."""
     window, (active, reading) = solution.window, solution.chosen
-    sigmas = np.sqrt(Plan(solution).filter_variances)
-    return _schedule_figure(window.problem, window.times, active, reading, window.available, sigmas)
+    problem, sigmas = window.problem, np.sqrt(Plan(solution).filter_variances)
+    figure, top, timeline, below = _panels(problem, has_track=False)
+    if problem.sites:
+        means = np.concatenate([belief.mean for belief in window.situation.beliefs])
+        draw_field(top, problem, means, sigmas, active)
+    bounds = None if problem.max_sigma is None else np.broadcast_to(problem.max_sigma, sigmas.shape)
+    draw_timeline(timeline, problem, window.times, active, reading, window.available)
+    draw_sigmas(below, problem, window.times, sigmas, bounds, _shown_states(problem))
+    return figure
 
 
-def schedule_figure(run: Run) -> Figure:
-    return _schedule_figure(
-        run.problem, run.times, run.active, run.reading, run.available, run.sigmas
-    )
+def run_figure(run: Run) -> Figure:
+    """The track or the field, when each sensor was on, and σ against its bound."""
+    problem = run.problem
+    figure, top, timeline, below = _panels(problem, has_track=True)
+    if problem.sites:
+        draw_field(top, problem, run.estimates[-1], run.sigmas, run.active)
+    else:
+        draw_track(top[0], run)
+    draw_timeline(timeline, problem, run.times, run.active, run.reading, run.available)
+    draw_sigmas(below, problem, run.times, run.sigmas, run.bounds, _shown_states(problem))
+    return figure
 
 
-def _schedule_figure(
-    problem: Problem, times: Array, active: Mask, reading: Mask, available: Mask, sigmas: Array
-) -> Figure:
-    heights = (timeline_height(problem), _SIGMA_HEIGHT)
+def _panels(problem: Problem, has_track: bool) -> tuple[Figure, list[Axes], Axes, Axes]:
+    """A row of maps, which may be empty, and two charts that share the time."""
+    maps, height = (3, _FIELD_HEIGHT) if problem.sites else (int(has_track), _TRACK_HEIGHT)
+    heights = [height] * bool(maps) + [timeline_height(problem), _SIGMA_HEIGHT]
     figure = blank(sum(heights))
-    above, below = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": heights})
-    draw_timeline(above, problem, times, active, reading, available)
-    above.set_xlabel("")
-    # The states with a bound are shown, whatever the weights.
-    states = wanted_states(problem, problem.weights if problem.max_sigma is None else None)
-    draw_sigmas(below, problem, times, sigmas, states)
-    return figure
+    grid = figure.add_gridspec(len(heights), max(maps, 1), height_ratios=heights)
+    top = [figure.add_subplot(grid[0, column]) for column in range(maps)]
+    timeline = figure.add_subplot(grid[-2, :])
+    return figure, top, timeline, figure.add_subplot(grid[-1, :], sharex=timeline)
 
 
-def track_figure(run: Run) -> Figure:
-    figure = blank(_TRACK_HEIGHT)
-    draw_track(figure.add_subplot(), run)
-    return figure
+def _shown_states(problem: Problem) -> Sequence[int]:
+    """The states with a bound are shown, whatever the weights."""
+    return wanted_states(problem, problem.weights if problem.max_sigma is None else None)
 
 
 def methods_figure(comparison: Comparison, key: str) -> Figure:

@@ -12,16 +12,24 @@ from . import canvas
 from .canvas import MOST_NAMES, label
 
 _ROW_HEIGHT, _MOST_ROWS = 0.22, 120  # inches; with more sensors only some are named
+_UNITS = (("days", 86400), ("h", 3600), ("s", 1))
 
 
 def timeline_height(problem: Problem) -> float:
     return 0.8 + _ROW_HEIGHT * min(len(problem.sensors), _MOST_ROWS)
 
 
+def time_axis(times: Array) -> tuple[Array, str]:
+    """The times in a unit that suits their span, and the axis's label."""
+    unit, seconds = next(pair for pair in _UNITS if np.ptp(times) >= 5 * pair[1] or pair[1] == 1)
+    return times / seconds, f"time ({unit})"
+
+
 def draw_timeline(
     axes: Axes, problem: Problem, times: Array, active: Mask, reading: Mask, available: Mask
 ) -> None:
     """One row for each sensor, or for each of its modes."""
+    times, _ = time_axis(times)
     ends = np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else 1.0))
     limits, count = problem.constraint_arrays, len(problem.sensors)
     waiting = "changing mode or warming up" if limits.has_modes else "warming up"
@@ -48,15 +56,20 @@ def draw_timeline(
             axes.axhline(row + 0.5, color="black", linewidth=0.6)
     named = range(0, count, -(-count // _MOST_ROWS))
     axes.set_yticks(named, [label(problem.sensor_names[row]) for row in named])
-    axes.set(xlabel="time (s)", xlim=(times[0], ends[-1]), ylim=(count - 0.4, -0.6))
+    axes.set(xlim=(times[0], ends[-1]), ylim=(count - 0.4, -0.6))
     canvas.legend_above(axes, handles)
 
 
 def draw_sigmas(
-    axes: Axes, problem: Problem, times: Array, sigmas: Array, states: Sequence[int]
+    axes: Axes,
+    problem: Problem,
+    times: Array,
+    sigmas: Array,
+    bounds: Array | None,
+    states: Sequence[int],
 ) -> None:
-    """The filter's standard deviations (T, n) of ``states``, and their ``max_sigma``."""
-    limits = np.full(sigmas.shape[1], np.inf) if problem.max_sigma is None else problem.max_sigma
+    """The filter's standard deviations (T, n) of ``states``, and their ``bounds`` (T, n)."""
+    times, unit = time_axis(times)
     shown, are_few = sigmas[:, states], len(states) <= MOST_NAMES
     for index, state in enumerate(states):
         axes.plot(
@@ -67,14 +80,15 @@ def draw_sigmas(
             label=label(problem.state_names[state]) if are_few else None,
             rasterized=shown.size > 10 * canvas.MOST_SHAPES,
         )
-    bounds = np.unique(limits[np.isfinite(limits)])
-    for bound in bounds:
+    limits = np.empty((0, len(times))) if bounds is None else bounds.T[states]
+    distinct = [line for line in np.unique(limits, axis=0) if np.isfinite(line).any()]
+    for index, line in enumerate(distinct):
         # A bound that is one state's alone has that state's colour.
-        owners = np.flatnonzero(limits[states] == bound)
-        colour = canvas.colour(owners[0]) if len(owners) == 1 < len(bounds) else "black"
-        name = "max_sigma" if bound == bounds[0] else None
-        axes.axhline(bound, color=colour, linestyle="--", linewidth=1, label=name)
+        owners = np.flatnonzero((limits == line).all(axis=1))
+        colour = canvas.colour(owners[0]) if len(owners) == 1 < len(distinct) else "black"
+        style = {"linestyle": "--", "linewidth": 1, "label": "max_sigma" * (index == 0)}
+        axes.step(times, np.where(np.isfinite(line), line, np.nan), color=colour, **style)
     canvas.scale_to(axes, float(np.median(shown)), shown.max())
-    axes.set(xlabel="time (s)", ylabel="filter's σ")
-    if are_few or len(bounds):
+    axes.set(xlabel=unit, ylabel="filter's σ")
+    if are_few or distinct:
         canvas.legend_above(axes, columns=7)

@@ -8,10 +8,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Ellipse, Wedge
 
 from ...model.sensors import Placed
+from ...model.sensors.linear import Direct
 from ...numerics.linalg import Array
 from ...simulation.run import Run
 from . import canvas
-from .canvas import MOST_NAMES, label
+from .canvas import MOST_NAMES, MOST_SHAPES, label
+from .route import draw_route, draw_sensors_on
+from .timeline import time_axis
 
 _CHI2_95 = 5.991  # two degrees of freedom
 _ELLIPSES = 40  # on the track of one target; several share them
@@ -25,6 +28,12 @@ def draw_track(axes: Axes, run: Run) -> None:
     if planes:
         _draw_targets(axes, run, planes)
         _draw_sightings(axes, run)
+        _draw_fixes(axes, run, planes)
+        draw_route(axes, problem)
+        if len(planes) == 1:
+            draw_sensors_on(
+                axes, problem, run.estimates[:, next(iter(planes.values()))], run.active
+            )
         _draw_sensors(axes, run)
         axes.set_aspect("equal", adjustable="datalim")
     elif problem.targets[0].size > 1 and not problem.position_states and len(problem.targets) == 1:
@@ -36,13 +45,14 @@ def draw_track(axes: Axes, run: Run) -> None:
 
 
 def _draw_against_time(axes: Axes, run: Run, states: Sequence[int]) -> None:
+    times, unit = time_axis(run.times)
     for index, state in enumerate(states[:MOST_NAMES]):
         colour, name = canvas.colour(index), label(run.problem.state_names[state])
         estimate, spread = run.estimates[:, state], 1.96 * run.sigmas[:, state]
-        axes.fill_between(run.times, estimate - spread, estimate + spread, color=colour, alpha=0.2)
-        _draw_truth(axes, run.times, run.truth[:, state], is_first=index == 0)
-        axes.plot(run.times, estimate, color=colour, linewidth=1, label=f"{name}, 95%")
-    axes.set(xlabel="time (s)")
+        axes.fill_between(times, estimate - spread, estimate + spread, color=colour, alpha=0.2)
+        _draw_truth(axes, times, run.truth[:, state], is_first=index == 0)
+        axes.plot(times, estimate, color=colour, linewidth=1, label=f"{name}, 95%")
+    axes.set(xlabel=unit)
 
 
 def _draw_targets(axes: Axes, run: Run, planes: dict[int, tuple[int, ...]]) -> None:
@@ -87,9 +97,8 @@ def _ellipse(centre: Array, covariance: Array, colour: str) -> Ellipse:
 def _draw_sightings(axes: Axes, run: Run) -> None:
     """A line from the sensor to what it saw for some of the readings, spread over the run."""
     channels, lines = run.problem.channels, []
-    read = [(k, c) for k, readings in enumerate(run.readings) for c in readings]
-    chosen = np.random.default_rng(0).permutation(len(read))[:_MOST_SIGHTINGS]
-    for step, index in (read[each] for each in chosen):
+    chosen = np.random.default_rng(0).permutation(len(run.taken.steps))[:_MOST_SIGHTINGS]
+    for step, index in zip(run.taken.steps[chosen], run.taken.channels[chosen], strict=True):
         model = channels[index].model
         if isinstance(model, Placed):
             states = run.estimates[step, channels[index].states]
@@ -100,6 +109,19 @@ def _draw_sightings(axes: Axes, run: Run) -> None:
         sightings = LineCollection(lines, label="readings", color=canvas.ORANGE, zorder=1)
         sightings.set(linewidth=0.5, alpha=0.5)
         axes.add_collection(sightings, autolim=False)
+
+
+def _draw_fixes(axes: Axes, run: Run, planes: dict[int, tuple[int, ...]]) -> None:
+    """The readings that are positions."""
+    fixes = [np.empty((0, 2))]
+    for index, channel in enumerate(run.problem.channels):
+        plane, read = planes.get(channel.target), channel.states[: channel.size]
+        if isinstance(channel.model, Direct) and plane and set(plane) <= set(read):
+            values = run.taken.values[run.taken.channels == index]
+            fixes.append(values[:, [read.index(state) for state in plane]])
+    if len(points := np.concatenate(fixes)):
+        style = {"markersize": 2, "zorder": 1, "rasterized": len(points) > MOST_SHAPES}
+        axes.plot(*points.T, ".", color=canvas.ORANGE, label="fixes", **style)
 
 
 def _draw_sensors(axes: Axes, run: Run) -> None:
