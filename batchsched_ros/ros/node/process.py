@@ -3,13 +3,15 @@
 import signal
 import sys
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup asks for it to be ignored
+    _SIGNALS.append(signal.SIGHUP)
 _LONGEST_EXIT = 2500  # ms; launch sends its next signal after 5 s
 
 
 class StopRequest:
-    """Set by SIGINT and SIGTERM. rclpy's own handlers would shut the context down at once, and a
-    node could then no longer tell its sensors that it is going."""
+    """Set by SIGINT, SIGTERM and SIGHUP. rclpy's own handlers would shut the context down at once,
+    and a node could then no longer tell its sensors that it is going."""
 
     def __init__(self) -> None:
         self.made = False

@@ -1,6 +1,6 @@
 """The life of a node's process: start, spin, and a clean end on any signal.
 
-Importing this module takes over SIGINT and SIGTERM and limits BLAS to one thread. A node's file
+Importing this module takes over those signals and limits BLAS to one thread. A node's file
 imports it first, so that both hold before numpy and rclpy load, which takes a second or so.
 """
 
@@ -58,7 +58,6 @@ def run(name: str, make_node: Callable[[], Runnable]) -> int:
             executor.add_node(node)
         gc.freeze()  # or a full collection, through all that was imported, takes several steps
         _spin(name, node, executor)
-        _stop.ignore_more()
         node.close()
         exit_in_time(0)
         executor.shutdown()
