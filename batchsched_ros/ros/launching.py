@@ -21,6 +21,7 @@ from . import launch_settings
 from .launch_settings import gate_names
 
 Given = str | bool | list[str] | None  # a parameter's value; None and empty ones are not given
+_RESPAWN_DELAY = 1.0  # s
 
 
 def shared_file(path: str) -> str:
@@ -80,6 +81,8 @@ class Launch:
             additional_env=self._environment,
             output="screen",
             on_exit=on_exit,
+            respawn=bool(self.flag("respawn")) and on_exit is None,
+            respawn_delay=_RESPAWN_DELAY,
         )
 
     def scheduler(self, *, afresh: bool = False) -> Node:
@@ -91,6 +94,11 @@ class Launch:
 
     def tracker(self) -> Node:
         return self.node("tracker", {"publish_tf": self.flag("publish_tf")})
+
+    def onboard(self) -> list[Node]:
+        """All that a real robot needs beside its drivers."""
+        publisher = self.node("model_publisher", {"model_file": self.path("model")})
+        return [self.scheduler(), self.tracker(), publisher, *self.gates()]
 
     def gates(self) -> list[Node]:
         return [self.node("gate", name=name) for name in self._gates]
@@ -130,6 +138,8 @@ def described(
     own: Sequence[DeclareLaunchArgument],
     nodes: Callable[[Launch], list[Node]],
     params_file: str = "parameters.yaml",
+    *,
+    respawn: bool = False,
 ) -> LaunchDescription:
     """A launch description with the file's ``own`` arguments and the common ones."""
 
@@ -145,6 +155,7 @@ def described(
         argument("lead_time", "", "Seconds from activation to reading; empty: as params_file."),
         argument("namespace", "", "Namespace of all the nodes."),
         argument("use_sim_time", "", "Follow /clock; empty: as params_file."),
+        argument("respawn", str(respawn).lower(), "Start a node again when it ends."),
         argument("lossy_link", "false", "Have Fast DDS resend lost samples within 10 ms."),
         argument("markers", "false", "Publish RViz markers."),
         argument("rviz", "false", "Publish markers, and start RViz to show them."),
