@@ -7,7 +7,7 @@ from typing import Generic
 
 from rclpy.task import Future
 
-from .remote_service import RemoteService
+from .endpoints import RemoteService
 from .switch_kinds import Calls, Kind, SwitchError, Wanted
 
 _PATIENCE = 2.0  # s before silence is reported, and before a refused call is repeated

@@ -16,7 +16,7 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Empty, SetBool, Trigger
 
 from ..node.parameters import Values
-from .remote_service import RemoteService
+from .endpoints import RemoteService
 from .switch_parameters import Interface
 
 Wanted = TypeVar("Wanted")
