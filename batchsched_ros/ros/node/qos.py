@@ -1,7 +1,7 @@
 """Quality of service, and subscriptions that hear any kind of publisher."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -16,8 +16,6 @@ try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
-
-Message = TypeVar("Message")
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -40,17 +38,19 @@ def latched_publisher(node: Node, kind: type, topic: str) -> Publisher:
 
 def subscribe(
     node: Node,
-    kind: type[Message],
+    kind: type,
     topic: str,
-    callback: Callable[[Message], None],
+    callback: Callable[[Any], None],
     profiles: Sequence[QoSProfile],
+    *,
+    raw: bool = False,
 ) -> list[Subscription]:
     """One subscription per profile. DDS matches none that asks for more than a publisher offers,
     and one that asks for less loses the retries and the latched message. So ``callback`` may get
     a message more than once, and a mismatch of one profile is no cause for a warning."""
     quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
     return [
-        node.create_subscription(kind, topic, callback, profile, event_callbacks=quiet)
+        node.create_subscription(kind, topic, callback, profile, event_callbacks=quiet, raw=raw)
         for profile in profiles
     ]
 
