@@ -1,5 +1,7 @@
 """The gate, for drivers that cannot be switched."""
 
+import signal
+
 import pytest
 from sensor_msgs.msg import Image
 from std_msgs.msg import Bool, String
@@ -39,6 +41,21 @@ def test_it_starts_shut_and_keeps_a_latched_topic_latched(probe):
     enable = probe.publisher(Bool, "sensors/lidar/enable", qos.RELIABLE)
     probe.wait(lambda: heard, "the message", lambda: enable.publish(Bool(data=True)))
     assert heard[0].data == "calibration"
+
+
+def test_it_opens_while_the_scheduler_hangs(probe):
+    gate = probe.start("gate", sensor="poor", input_topic="raw", output_topic="out", open_after=1)
+    source, heard = probe.publisher(String, "raw", qos.RELIABLE), probe.listen(String, "out")
+    probe.wait(source.get_subscription_count, "the gate to open with no scheduler at all")
+    scheduler = probe.start("scheduler")
+    probe.send_model(problems.ranked())
+    for _ in range(2):
+        scheduler.popen.send_signal(signal.SIGCONT)
+        probe.wait(lambda: not source.get_subscription_count(), "the gate to shut")
+        scheduler.popen.send_signal(signal.SIGSTOP)
+        heard.clear()
+        probe.wait(lambda: heard, "the gate to open", lambda: source.publish(String()))
+    assert "no activation from the scheduler for 1 s" in gate.output
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Starting in any order, dying and coming back, and ending on signals."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import psutil
 import pytest
 from std_msgs.msg import Bool
 
+from batchsched_ros import load_problem
 from batchsched_ros.msg import Schedule, SensorAvailability, StateEstimate, SystemModel
 from batchsched_ros.ros.node import qos
 from support import problems, scenarios
@@ -77,21 +79,22 @@ def test_a_best_effort_model_is_diagnosed_by_name(probe):
     probe.wait_for_status(f"{probe.namespace}/probe publishes system_model with best-effort")
 
 
-@pytest.mark.parametrize(
-    "signals",
-    [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT] * 2],
-    ids=["INT", "TERM", "INT INT"],
-)
-def test_signals_end_every_node_cleanly(probe, signals, tmp_path):
+def test_signals_end_every_node_cleanly(probe, tmp_path):
+    """The nodes share their handlers, and SIGTERM ends those of every other test."""
     model, recording = scenarios.replay_files(tmp_path)
     for node in ("scheduler", "tracker", "simulator", "visualizer"):
-        probe.start(node, method="exact")
+        probe.start(node, method="exact", idle_state="enable")
     probe.start("model_publisher", model_file=model)
     probe.start("player", model_file=model, recording_file=recording, exit_when_done=False)
-    probe.next_activations(2)
+    probe.wait(lambda: all(probe.is_up(each.name) for each in probe.processes), "the nodes")
+    names = probe.next_activations(2) and load_problem(model).sensor_names
+    enables = [probe.listen(Bool, f"sensors/{name}/enable", qos.LATCHED) for name in names]
+    probe.wait(lambda: all(enables) and not all(e[-1].data for e in enables), "one to be off")
+    signals = itertools.cycle([[signal.SIGHUP], [signal.SIGINT], [signal.SIGINT] * 2])
     for process in probe.processes:
-        for number in signals:
+        for number in next(signals):
             process.popen.send_signal(number)
+    probe.wait(lambda: all(heard[-1].data for heard in enables), "the idle state")
     assert [process.popen.wait(DEADLINE) for process in probe.processes] == [0] * 6
 
 
