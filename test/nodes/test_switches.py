@@ -4,20 +4,22 @@ from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 
 from batchsched_ros import InputError
 from batchsched_ros.ros.drivers.switch_parameters import declared_switches, switch_table
+from batchsched_ros.ros.node import qos
 from support import problems, stock_drivers
 from support.stock_drivers import events, history
 
 DRIVERS = Path(stock_drivers.__file__)
 SWITCHES = {
-    "usb_cam": {"service": "usb_cam/set_capture"},
+    "usb_cam": {"service": "set_capture"},
     "rplidar": {"start": "start_motor", "stop": "stop_motor"},
-    "depthai": {"start": "depthai/start_camera", "stop": "depthai/stop_camera"},
-    "enable_depth": {"node": "realsense", "parameter": "enable_depth"},
-    "ouster": {"lifecycle": "os_driver"},
+    "depthai": {"start": "oak/start_camera", "stop": "oak/stop_camera"},
+    "enable_depth": {"node": "camera/camera", "parameter": "enable_depth"},
+    "ouster": {"lifecycle": "ouster/os_driver"},
 }
 
 
@@ -58,17 +60,17 @@ def test_each_kind_is_told_once_per_change_also_when_late_and_after_a_crash(prob
 
 def test_a_slow_driver_is_off_before_the_next_goes_on(probe):
     slow = probe.start(DRIVERS, drivers=["usb_cam"], delay=0.3)
-    quick = probe.start(DRIVERS, drivers=["rplidar"])
-    names = ("usb_cam", "rplidar")
+    quick = probe.start(DRIVERS, drivers=["depthai"])
+    names = ("usb_cam", "depthai")
     probe.start("scheduler", switches={name: SWITCHES[name] for name in names}, lead_time=10.0)
     probe.send_model(problems.ranked(names, period=0.5))
     wait_for_histories(probe, slow, usb_cam=["True"])
-    wait_for_histories(probe, quick, rplidar=["False"])
+    wait_for_histories(probe, quick, depthai=["False"])
     probe.wait(lambda: "service" not in probe.wait_for_status("").message, "both answers")
     probe.send_availability(usb_cam=False)
-    wait_for_histories(probe, quick, rplidar=["False", "True"])
+    wait_for_histories(probe, quick, depthai=["False", "True"])
     assert history(slow, "usb_cam") == ["True", "False"]
-    assert events(slow, "usb_cam")[-1][1] < events(quick, "rplidar")[-1][1]
+    assert events(slow, "usb_cam")[-1][1] < events(quick, "depthai")[-1][1]
 
 
 def test_sensors_that_share_a_driver_keep_it_on_for_each_other(probe):
@@ -84,20 +86,41 @@ def test_sensors_that_share_a_driver_keep_it_on_for_each_other(probe):
     wait_for_histories(probe, drivers, usb_cam=["True", "False"])
 
 
+def test_on_and_off_values_of_any_type_and_a_relay_that_starts_late(probe):
+    drivers = probe.start(DRIVERS, drivers=["pan_tilt"])
+    switches = {
+        "a": {"node": "pan_tilt", "parameter": "preset", "on_value": "RUN", "off_value": "REST"},
+        "b": {"node": "pan_tilt", "parameter": "pan", "on_value": 2, "off_value": 0},
+        "c": {"topic": "relay"},
+        "d": {"topic": "active_low", "on_value": False, "off_value": True},
+    }
+    probe.start("scheduler", switches=switches)
+    probe.send_model(problems.ranked(list(switches), budget=4))
+    wait_for_histories(probe, drivers, preset=["RUN"], pan=["2.0"])
+    probe.wait_for_status(f"nothing subscribes to {probe.namespace}/relay")
+    relay = probe.listen(Bool, "relay", qos.RELIABLE)  # which gets no latched message
+    low = probe.listen(Bool, "active_low", qos.LATCHED)
+    probe.wait(lambda: relay and low, "the relays' state")
+    probe.send_availability(**dict.fromkeys(switches, False))
+    wait_for_histories(probe, drivers, preset=["RUN", "REST"], pan=["2.0", "0.0"])
+    probe.wait(lambda: len(relay) == len(low) == 2, "the relays to open")
+    assert [m.data for m in relay + low] == [True, False, False, True]
+
+
 def test_failures_are_named_and_a_switch_can_be_mended_while_running(probe):
     drivers = probe.start(DRIVERS, drivers=["realsense", "pan_tilt"])
     for name in ("on", "off"):
         probe.node.create_service(Trigger, name, lambda _, __: Trigger.Response(message="jammed"))
     probe.node.create_service(SetBool, "bool", lambda _, response: response)
     switches = {
-        "a": {"node": "realsense", "parameter": "enable_dept"},
+        "a": {"node": "camera/camera", "parameter": "enable_dept"},
         "b": {"node": "pan_tilt", "parameter": "preset"},
         "c": {"start": "on", "stop": "off", "ignore_success": False},
         "d": {"start": "bool", "stop": "off"},
     }
     probe.start("scheduler", switches=switches)
     probe.send_model(problems.ranked(["best", *switches]))
-    probe.wait_for_status("realsense has no parameter enable_dept")
+    probe.wait_for_status("camera/camera has no parameter enable_dept")
     probe.wait_for_status("pan_tilt refused preset")
     probe.wait_for_status("off refused: jammed")
     probe.wait_for_status("bool is a std_srvs/srv/SetBool, not a std_srvs/srv/Empty or")
@@ -119,6 +142,13 @@ def test_failures_are_named_and_a_switch_can_be_mended_while_running(probe):
         ({"switches.a.modes.left": 1, "switches.a.node": "n"}, "give the parameter"),
         ({"switches.a.modes.left.pan": 1}, "node: it is missing"),
         ({"switches.a.service": "/x", "enable_services": ["a=/y"]}, "under switches as well"),
+        ({"switches.a.run_on": ["up"]}, "or run_on and run_off.*got run_on"),
+        ({"switches.a.run_on": "up 1", "switches.a.run_off": ["x"]}, "run_on: .* no shell"),
+        ({"switches.a.run_on": ["x"], "switches.a.run_off": [False]}, "run_off: expected a list"),
+        ({"switches.a.topic": "/x", "switches.a.on_value": 7}, "go together"),
+        ({"switches.a.topic": "/x", "switches.a.off_value": True}, "must differ from on_value"),
+        ({"switches.a.topic": "/x y"}, "not a valid topic name"),
+        ({"switches.a.patience": 5.0}, "got none"),
     ],
 )
 def test_a_bad_switch_is_refused_by_name(probe, given, cause):

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 from std_msgs.msg import Bool, String
 
 from ..node import qos
@@ -68,6 +69,16 @@ class SensorTopics:
         if topic and self._said.get(topic) != value:
             self._said[topic] = value
             self._publishers[topic].publish(kind(data=value))
+
+    def repeat(self, sensor: str) -> None:
+        for kind in (String, Bool):
+            if (topic := self._topics.get((sensor, kind), "")) in self._said:
+                self._publishers[topic].publish(kind(data=self._said[topic]))
+
+    def subscribers(self, sensor: str) -> list[TopicEndpointInfo]:
+        if topic := self._topics.get((sensor, Bool)):
+            return self._node.get_subscriptions_info_by_topic(self._publishers[topic].topic_name)
+        return []
 
     def wait_until_heard(self, end: float) -> None:
         for publisher in self._publishers.values():

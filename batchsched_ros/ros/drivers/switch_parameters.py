@@ -1,9 +1,11 @@
 """The ``switches`` parameters, which say how each sensor's driver is switched."""
 
 import re
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from rclpy.exceptions import InvalidServiceNameException, InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
@@ -15,34 +17,56 @@ from ...model.errors import InputError, located, shown
 from ...model.sizes import MAX_SENSORS
 from ..node.parameters import Parameter, Values
 
+PATIENCE = 3.0  # s; a stopped rplidar_ros answers up to 2 s late
+_MOST_ARGUMENTS = 256
 _KEYS = {
-    "service": "A std_srvs/SetBool service that switches the sensor.",
-    "start": "A std_srvs/Empty or Trigger service that switches the sensor on.",
-    "stop": "A std_srvs/Empty or Trigger service that switches the sensor off.",
-    "node": "The driver whose parameters switch the sensor.",
-    "parameter": "The driver's boolean parameter, or the one that takes the values of modes.",
-    "lifecycle": "A lifecycle node that is active while the sensor is on.",
-    "ignore_success": "Take any answer as a yes, for a driver that never sets success.",
-    "modes": "What the driver's parameter is set to in this mode.",
+    key.name: key
+    for key in (
+        Parameter("service", "", "A std_srvs/SetBool service that switches the sensor."),
+        Parameter("start", "", "A std_srvs/Empty or Trigger service that switches the sensor on."),
+        Parameter("stop", "", "A std_srvs/Empty or Trigger service that switches the sensor off."),
+        # Fixed, since whoever could set these could run anything on the robot.
+        Parameter("run_on", None, "A program and its arguments: switches it on.", fixed=True),
+        Parameter("run_off", None, "A program and its arguments: switches it off.", fixed=True),
+        Parameter("topic", "", "A latched std_msgs/Bool that switches the sensor."),
+        Parameter("node", "", "The driver whose parameters switch the sensor."),
+        Parameter("parameter", "", "The driver's parameter for on and off, or for the modes."),
+        Parameter("on_value", None, "The value of the parameter or topic that means on."),
+        Parameter("off_value", None, "The value of the parameter or topic that means off."),
+        Parameter("lifecycle", "", "A lifecycle node that is active while the sensor is on."),
+        Parameter("ignore_success", False, "For a driver that never sets success in its answer."),
+        Parameter("patience", PATIENCE, "Seconds that switching may take.", (0.1, 3600)),
+        Parameter("modes", None, "What the driver's parameter is set to in this mode."),
+    )
 }
 _MODE = re.compile(r"switches\.(.+?)\.modes\.([^.]+)(?:\.(.+))?")
 
 
 @dataclass(frozen=True)
-class Interface:
-    """How a driver is switched. Sensors with equal interfaces share the driver."""
+class SwitchConfig:
+    """Sensors with equal ones share a driver."""
 
-    kind: str  # service, start, parameter, lifecycle or modes
-    target: str  # the full name of the service or node
-    second: str = ""  # the stop service, or the parameter
+    kind: str  # a key of switch_kinds.POWER_KINDS, or "modes"
+    target: str = ""  # the full name of the service, topic or node
+    on: Any = True  # the value, the service or the program that switches it on
+    off: Any = False
+    parameter: str = ""
     ignore_success: bool = False
 
 
 @dataclass
 class SwitchTable:
-    power: dict[str, Interface] = field(default_factory=dict)  # by sensor
-    pointing: dict[str, Interface] = field(default_factory=dict)  # by sensor
-    modes: dict[str, dict[str, Values]] = field(default_factory=dict)  # by sensor, then mode
+    """Each by sensor."""
+
+    power: dict[str, tuple[SwitchConfig, ...]] = field(default_factory=dict)
+    pointing: dict[str, SwitchConfig] = field(default_factory=dict)
+    modes: dict[str, dict[str, Values]] = field(default_factory=dict)  # then by mode
+    patience: dict[str, float] = field(default_factory=dict)
+
+
+def frozen_value(value: Any) -> Any:
+    """A parameter's value with a tuple for any kind of array, to compare and to hash."""
+    return tuple(value) if isinstance(value, list | array) else value
 
 
 def declared_switches(given: Iterable[str]) -> list[Parameter]:
@@ -54,8 +78,7 @@ def declared_switches(given: Iterable[str]) -> list[Parameter]:
         if name.count(".") < 2 or name.endswith(".modes"):
             fields.refuse(f"parameter {name}", "expected a mapping, such as {service: NAME}")
         fields.choice(key, f"parameter {name}", list(_KEYS))
-        default = None if key == "modes" else False if key == "ignore_success" else ""
-        declared.append(Parameter(name, default, _KEYS[key]))
+        declared.append(replace(_KEYS[key], name=name))
     return declared
 
 
@@ -65,27 +88,29 @@ def switch_table(node: Node, values: Values) -> SwitchTable:
     modes: dict[str, dict[str, Values]] = defaultdict(lambda: defaultdict(dict))
     for name, value in values.items():
         if match := _MODE.fullmatch(name):
-            modes[match[1]][match[2]][match[3] or ""] = value
-        elif name.startswith("switches.") and value:
+            modes[match[1]][match[2]][match[3] or ""] = frozen_value(value)
+        elif name.startswith("switches."):
             sensor, _, key = name.removeprefix("switches.").rpartition(".")
-            keys[sensor][key] = value
+            if value or _KEYS[key].default is None:
+                keys[sensor][key] = frozen_value(value)
+    services = fields.pairs(values["enable_services"], "enable_services", "SENSOR=SERVICE")
     table = SwitchTable()
     for sensor in dict.fromkeys([*keys, *modes]):
         with located(f"switches.{sensor}"):
             given = keys[sensor]
+            table.patience[sensor] = given.pop("patience", PATIENCE)
             if sensor in modes:
-                table.pointing[sensor] = Interface("modes", _full_name(node, given, "node"))
+                table.pointing[sensor] = SwitchConfig("modes", _full_name(node, given, "node"))
                 table.modes[sensor] = _named_values(modes[sensor], given)
                 if "parameter" not in given:
                     del given["node"]
-            if given:
-                table.power[sensor] = _interface(node, given)
-    services = fields.pairs(values["enable_services"], "enable_services", "SENSOR=SERVICE")
+            if given or not (sensor in modes or sensor in services):
+                table.power[sensor] = _power(node, given)
     for sensor, service in services.items():
         with located("enable_services"):
             if sensor in table.power:
                 fields.refuse("", f"{shown(sensor)} is under switches as well")
-            table.power[sensor] = _interface(node, {"service": service})
+            table.power[sensor] = _power(node, {"service": service})
     return table
 
 
@@ -101,22 +126,45 @@ def _named_values(modes: Mapping[str, Values], given: Values) -> dict[str, Value
     }
 
 
-def _interface(node: Node, given: Values) -> Interface:
-    ignore_success = given.pop("ignore_success", False)
+def _power(node: Node, given: Values) -> tuple[SwitchConfig, ...]:
+    def name(key: str) -> str:
+        return _full_name(node, given, key)
+
+    lenient = given.pop("ignore_success", False)
+    on, off = given.get("on_value", True), given.get("off_value", False)
+    if on == off:
+        fields.refuse("off_value", "it must differ from on_value")
     match sorted(given):
         case ["service"]:
-            return Interface("service", _full_name(node, given, "service"), "", ignore_success)
+            return (SwitchConfig("service", name("service"), ignore_success=lenient),)
         case ["start", "stop"]:
-            start, stop = (_full_name(node, given, key) for key in ("start", "stop"))
-            return Interface("start", start, stop, ignore_success)
-        case ["node", "parameter"]:
-            return Interface("parameter", _full_name(node, given, "node"), given["parameter"])
+            return (SwitchConfig("start", "", name("start"), name("stop"), ignore_success=lenient),)
+        case ["run_off", "run_on"]:
+            return (_programs(given),)
+        case ["lifecycle", "run_off", "run_on"]:
+            return _programs(given), SwitchConfig("lifecycle", name("lifecycle"))
         case ["lifecycle"]:
-            return Interface("lifecycle", _full_name(node, given, "lifecycle"))
+            return (SwitchConfig("lifecycle", name("lifecycle")),)
+        case ["topic"] | ["off_value", "on_value", "topic"]:
+            on, off = fields.flag(on, "on_value"), fields.flag(off, "off_value")
+            return (SwitchConfig("topic", name("topic"), on, off),)
+        case ["node", "parameter"] | ["node", "off_value", "on_value", "parameter"]:
+            return (SwitchConfig("parameter", name("node"), on, off, given["parameter"]),)
     raise InputError(
-        "expected service, or start and stop, or node and parameter, or lifecycle; "
+        "expected service, or start and stop, or run_on and run_off, or topic, or lifecycle, or "
+        "node and parameter (on_value and off_value go together, with topic or parameter); "
         f"got {' and '.join(sorted(given)) or 'none'}",
     )
+
+
+def _programs(given: Values) -> SwitchConfig:
+    for key in ("run_on", "run_off"):
+        words = given[key] if isinstance(given[key], tuple) else ()
+        if not (words and words[0] and all(isinstance(w, str) and "\0" not in w for w in words)):
+            example = '[uhubctl, -p, "2", -a, "on"]'
+            fields.refuse(key, f"expected a list of texts, such as {example}; there is no shell")
+        fields.items(words, key, _MOST_ARGUMENTS)
+    return SwitchConfig("program", "", given["run_on"], given["run_off"])
 
 
 def _full_name(node: Node, given: Values, key: str) -> str:
@@ -126,6 +174,6 @@ def _full_name(node: Node, given: Values, key: str) -> str:
         name = expand_topic_name(given[key], node.get_name(), node.get_namespace())
         validate_full_topic_name(name, is_service=True)
     except (InvalidServiceNameException, InvalidTopicNameException, ValueError):
-        what = "node" if key in ("node", "lifecycle") else "service"
+        what = {"node": "node", "lifecycle": "node", "topic": "topic"}.get(key, "service")
         fields.refuse(key, f"{shown(given[key])} is not a valid {what} name")
     return name
