@@ -9,12 +9,12 @@ from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIME, MIN_GAP
 from ..scheduling.settings import METHODS, Settings
-from ..simulation.loop import Progress, simulated_steps
+from ..simulation.loop import Progress, gap_warnings, simulated_steps
 from ..simulation.recording import Recording
 from . import parallel
 from .comparison import Comparison
 from .scoring import Scorer, wanted_states
-from .trials import BASELINES, Case, Trials
+from .trials import BASELINES, EVERYTHING, Case, Trials
 
 DEFAULT_METHODS = ("greedy", "lookahead", "timetable", "round_robin", "random", "all")
 _MOST_SWEPT = 4  # sensors whose intervals are tried unasked
@@ -39,6 +39,8 @@ def compare(
 ) -> Comparison:
     """Unless an objective is given, log_det is run, and filter_mse beside it."""
     methods = [fields.choice(method, "method", METHODS) for method in dict.fromkeys(methods)]
+    if problem.max_sigma is not None and "trigger" not in methods and "trigger" in METHODS:
+        methods.append("trigger")
     budgets = sorted(set(budgets)) or default_budgets(problem)
     if recording is None:
         steps = simulated_steps(problem, steps)
@@ -57,7 +59,8 @@ def compare(
         rows = trials.rows([*asked, *further, *sweep], scores_of, progress)
     ends = np.cumsum([0, len(asked), len(further), len(sweep)])
     asked_rows, further_rows, interval_rows = (rows[a:b] for a, b in pairwise(ends))
-    return Comparison(trials, asked_rows, further_rows, interval_rows, target_rmse)
+    gaps = [] if recording is None else gap_warnings(problem, recording)
+    return Comparison(trials, asked_rows, further_rows, interval_rows, target_rmse, tuple(gaps))
 
 
 def default_budgets(problem: Problem) -> list[int]:
@@ -84,13 +87,13 @@ def _method_cases(
                 asked.append(Case(method, budget))
             elif given or method != "timetable":
                 asked.append(Case(method, budget, given or "log_det"))
-                if not (given or trials.limits_nothing(budget)):
+                if not (given or trials.limits_nothing(asked[-1])):
                     further.append(Case(method, budget, "filter_mse"))
             else:
                 asked.append(Case(method, budget, "filter_mse"))
         if "round_robin" not in methods:
             further.append(Case("round_robin", budget))
-    return [*asked, Case("all", None)], further
+    return [*asked, EVERYTHING], further
 
 
 def _interval_cases(trials: Trials, names: Sequence[str], intervals: Sequence[float]) -> list[Case]:
@@ -103,6 +106,7 @@ def _interval_cases(trials: Trials, names: Sequence[str], intervals: Sequence[fl
     unlimited = (
         min(constraints.budget) >= everything
         and constraints.energy_limit is None
+        and not np.isfinite(limits.batteries).any()
         and problem.max_sigma is None
         and not limits.has_modes
     )
@@ -129,8 +133,9 @@ def _default_intervals(trials: Trials, name: str) -> list[float]:
     else:
         limits = problem.constraint_arrays
         devices = limits.device[[channel.sensor for channel in problem.channels]]
-        values = recording.values[:, devices == limits.device_names.index(name), 0]
-        times = recording.times[~np.isnan(values).all(axis=1)]
+        log = recording.readings
+        own = devices[log.channels] == limits.device_names.index(name)
+        times = recording.times[np.unique(log.steps[own])]
     if len(times) <= _LEAST_READINGS:
         return []
     shortest, longest = 1.5 * np.median(np.diff(times)), (times[-1] - times[0]) / _LEAST_READINGS

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 
-from .scoring import Difference
+from .baselines import Savings, savings
+from .scoring import ENOUGH, HELD_SLACK, Difference
 from .trials import Row, Trials
 
-ENOUGH = 1.25  # an error is low enough if within this factor of that with all sensors
 _AS_WELL = 1.02  # a difference up to this factor does not matter,
 _IF_UNPROVEN = 1.05  # nor up to this one, if it may be chance
-_HELD_SLACK = 0.01  # of the steps
-_SIMPLEST_FIRST = ("round_robin", "timetable", "greedy", "lookahead", "exact", "random", "all")
+_SIMPLEST_FIRST = ["round_robin", "trigger", "timetable", "greedy", "lookahead", "exact", "random"]
+_SIMPLEST_FIRST += ["all"]
+_NETWORK = 4  # sensors, from which their use can be called uneven
+_LEANING = 2.5  # times the mean use
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Comparison:
     further: list[Row]  # with another objective, and round robin if it was not asked for
     intervals: list[Row]  # of one sensor at a time, with the others on
     target_rmse: float | None = None
+    warnings: tuple[str, ...] = ()  # that hold for all rows
 
     @property
     def scored_states(self) -> tuple[str, ...]:
@@ -64,7 +68,7 @@ class Comparison:
 
     def is_enough(self, row: Row) -> bool:
         if self.saves_energy:
-            return _held(row) >= _held(self.reference) - _HELD_SLACK and _held(row) > 0
+            return _held(row) >= _held(self.reference) - HELD_SLACK and _held(row) > 0
         return row.error <= self.tolerance
 
     @property
@@ -82,7 +86,7 @@ class Comparison:
         if self.saves_energy:
             most = max(map(_held, rows))
             if most > 0:
-                return [row for row in rows if _held(row) >= most - _HELD_SLACK]
+                return [row for row in rows if _held(row) >= most - HELD_SLACK]
         elif self.enough_budget is not None:
             return [row for row in self.at(self.enough_budget) if self.is_enough(row)]
         least = min(row.error for row in rows)
@@ -101,7 +105,45 @@ class Comparison:
 
     @property
     def choice(self) -> Row:
-        return self.as_good[0]
+        """The simplest; but where methods cannot differ, the default one."""
+        rows = self.as_good
+        if self.trials.limits_nothing(rows[0].case):
+            return next((row for row in rows if row.case.method == "greedy"), rows[0])
+        return rows[0]
+
+    @property
+    def advice(self) -> Row:
+        """The setting that saves the most: ``choice``, or one sensor's longest interval."""
+        timers = [row for row in self.rarest.values() if row]
+        return min(
+            [self.choice] * self.is_enough(self.choice) + timers or [self.choice], key=energy
+        )
+
+    @cached_property
+    def savings(self) -> Savings | None:
+        """Of the first run with ``advice``, if the model gives power."""
+        in_watts = self.trials.problem.constraint_arrays.in_watts
+        return savings(self.trials.run(self.advice.case)) if in_watts else None
+
+    @property
+    def trigger(self) -> Row | None:
+        """Its run that holds ``max_sigma`` on the least energy, or else most often."""
+        rows = [row for row in self.candidates if row.case.method == "trigger"]
+        holding = [row for row in rows if row in self.contenders]
+        return min(holding, key=energy) if holding else max(rows, key=_held, default=None)
+
+    @property
+    def leaned_on(self) -> list[str]:
+        """The sensors that ``choice`` uses far more than the others, the busiest first. None if
+        the model has batteries, which the schedules then spare."""
+        problem = self.trials.problem
+        if any(sensor.battery is not None for sensor in problem.sensors):
+            return []
+        use = {s.name: self.choice.use[s.name] for s in problem.sensors if not s.always_on}
+        if len(use) < _NETWORK:
+            return []
+        busy = [name for name in use if use[name] > _LEANING * sum(use.values()) / len(use)]
+        return sorted(busy, key=use.__getitem__, reverse=True)
 
     @property
     def best_for_smoother(self) -> Row | None:
@@ -125,6 +167,10 @@ class Comparison:
         maybe_chance = difference and difference.low is not None and not difference.is_proven
         factor = _IF_UNPROVEN if maybe_chance else _AS_WELL
         return (row.figures[self.aim] or 0.0) <= factor * (best.figures[self.aim] or 0.0)
+
+
+def energy(row: Row) -> float:
+    return row.figures["energy_per_step"] or 0.0
 
 
 def _held(row: Row) -> float:

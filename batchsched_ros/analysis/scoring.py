@@ -5,11 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.problem import Problem
+from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array
-from ..simulation.recording import Recording
+from ..simulation.recording import ReadingLog, Recording
 from ..simulation.run import Run
 
 CONFIDENCE = 0.95
+ENOUGH = 1.25  # an error is low enough if within this factor of that with all sensors
+HELD_SLACK = 0.01  # of the steps
+_CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once
 _BLOCK_COUNTS = (20, 10, 5)
 _SHORTEST_BLOCK = 10  # steps
 
@@ -82,31 +86,52 @@ def _around(mean: float, half_width: float | None) -> Difference:
     return Difference(mean, mean - half_width, mean + half_width)
 
 
-_CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once
+def _checking(recording: Recording) -> ReadingLog:
+    """The readings that came with a step. Those of the first could only test the prior."""
+    log = recording.readings
+    return log.where((log.steps > 0) & (log.times <= recording.times[log.steps] + MIN_GAP))
+
+
+def _residuals(run: Run, log: ReadingLog) -> Array:
+    """(R, d): each reading less what the estimate just before it predicts, so that none is scored
+    against itself."""
+    problem, found = run.problem, np.empty_like(log.values)
+    blocks, slots = np.array([(channel.block, channel.slot) for channel in problem.channels]).T
+    delays = np.array([sensor.delay for sensor in problem.sensors])[problem.channel_sensors]
+    moments = log.steps + 1j * (log.times - delays[log.channels])
+    for number, block in enumerate(problem.blocks):
+        own = np.flatnonzero(blocks[log.channels] == number)
+        distinct, rows = np.unique(moments[own], return_inverse=True)
+        most = 1 + _CHUNK // (len(block.channels) * problem.reading_size * block.size)
+        order = np.argsort(rows, kind="stable")
+        own, rows = own[order], rows[order]
+        for first in range(0, len(distinct), most):
+            chunk = distinct[first : first + most]
+            span = slice(*rows.searchsorted([first, first + most]))
+            steps, at = (
+                chunk.real.astype(np.intp),
+                (rows[span] - first, slots[log.channels[own[span]]]),
+            )
+            predicted = block.bank.observe(
+                steps, run.means_before(number, steps, chunk.imag)
+            ).values
+            residuals = np.zeros_like(predicted)
+            residuals[at] = log.values[own[span]] - predicted[at]
+            found[own[span]] = block.bank.wrapped(residuals)[at]
+    return found
 
 
 def residual_rms(run: Run) -> dict[str, list[float]]:
-    """For each channel with readings after the first step, the RMS of each component's residual.
-
-    Every recorded reading counts, scheduled or not, against the estimate just before it.
-    """
-    problem, found = run.problem, {}
-    for block, means in zip(problem.blocks, run.means, strict=True):
-        biases = means[:-1, len(block.states) :]
-        before = np.hstack((run.predictions[1:, block.states], biases))
-        values = run.recording.values[1:, block.channels]
-        squares, counts = np.zeros(values.shape[1:]), np.zeros(values.shape[1])
-        chunks = min(len(values), 1 + values.size * block.size // _CHUNK)
-        for rows in np.array_split(np.arange(len(values)), chunks) if chunks else ():
-            predicted = block.bank.observe(rows + 1, before[rows]).values
-            present = ~np.isnan(values[rows]).any(axis=2, keepdims=True)
-            residuals = block.bank.wrapped(np.where(present, values[rows] - predicted, 0.0))
-            squares += (residuals**2).sum(axis=0)
-            counts += present.sum(axis=(0, 2))
-        for index, total, count in zip(block.channels.tolist(), squares, counts, strict=True):
-            if count:
-                found[index] = np.sqrt(total[: problem.channels[index].size] / count).tolist()
-    return {problem.channel_names[index]: found[index] for index in sorted(found)}
+    """For each channel, the RMS residual of each component of its readings, scheduled or not."""
+    channels, log = run.problem.channels, _checking(run.recording)
+    squares = np.zeros((len(channels), run.problem.reading_size))
+    np.add.at(squares, log.channels, _residuals(run, log) ** 2)
+    counts = np.bincount(log.channels, minlength=len(channels))
+    return {
+        channel.name: np.sqrt(total[: channel.size] / count).tolist()
+        for channel, total, count in zip(channels, squares, counts, strict=True)
+        if count
+    }
 
 
 class Score(NamedTuple):
@@ -121,47 +146,55 @@ class Scorer:
     directly, or else as the filter predicts it. ``basis`` names that figure."""
 
     def __init__(self, problem: Problem, wanted: list[int], recording: Recording | None) -> None:
-        self._recording, self.states, self.basis = recording, wanted, "rmse"
+        self.states, self.basis = wanted, "rmse"
         self.reading_sigma = 0.0  # of the readings that stand in for the truth
         if recording is None:
             return
         known = np.flatnonzero(~np.isnan(recording.truth).all(axis=0)).tolist()
         self.states = [state for state in wanted if state in known] or known or wanted
         if not known:
-            self._readings, self.reading_sigma = _direct_readings(problem, recording, wanted)
-            unread = np.isnan(self._readings).all(axis=0).any()
-            self.basis = "predicted_rmse" if unread else "reading_rmse"
+            log = _checking(recording)
+            self._direct = _direct_readings(problem, set(log.channels.tolist()), wanted)
+            self._log = log.where(np.isin(log.channels, [each.channel for each in self._direct]))
+            self.reading_sigma = float(np.linalg.norm([each.sigma for each in self._direct]))
+            self.basis = "reading_rmse" if len(self._direct) == len(wanted) else "predicted_rmse"
 
     def score(self, run: Run) -> Score:
         terms = {
             "predicted_rmse": _error_terms(run.sigmas[:, self.states]),
-            "energy_per_step": run.active @ run.problem.constraint_arrays.costs,
+            "energy_per_step": run.energies.sum(axis=1),
         }
         if self.basis == "rmse":
             terms["rmse"] = _error_terms(run.errors[:, self.states])
             terms["smoothed_rmse"] = _error_terms(run.smoothed_errors[:, self.states])
         elif self.basis == "reading_rmse":
-            terms["reading_rmse"] = _error_terms(self._surprises(run))
+            terms["reading_rmse"] = _error_terms(self._reading_errors(run))
         figures = dict.fromkeys(("rmse", "smoothed_rmse", "reading_rmse"), np.nan)
         figures |= {key: float(series.mean()) for key, series in terms.items()}
-        for key, value in (("nees", run.nees), ("held", run.held)):
+        for key, value in (("nees", run.nees), ("held", run.held), ("watt_hours", run.watt_hours)):
             figures[key] = np.nan if value is None else value
+        covered = [run.coverage.get(run.problem.state_names[i], np.nan) for i in self.states]
+        figures["coverage"] = float(np.mean(covered))
         figures["planning_seconds_per_step"] = run.planning_seconds / run.steps
         return Score(figures, run.active.mean(axis=0), terms, run.warnings)
 
-    def _surprises(self, run: Run) -> Array:
-        """Each reading less the estimate just before it, so that none is scored against itself."""
-        errors = run.predictions[:, self.states] - self._readings
-        wrapped = (errors + np.pi) % (2 * np.pi) - np.pi
-        return np.where(run.problem.angles[self.states], wrapped, errors)
+    def _reading_errors(self, run: Run) -> Array:
+        """(T, k), NaN at the steps without a reading."""
+        log, errors = self._log, np.full((run.steps, len(self._direct)), np.nan)
+        residuals = _residuals(run, log)
+        for column, (channel, component, _) in zip(errors.T, self._direct, strict=True):
+            own = log.channels == channel
+            column[log.steps[own]] = residuals[own, component]
+        return errors
 
 
 def wanted_states(problem: Problem, weights: Array | None) -> list[int]:
     """Those with a weight, or else with a ``max_sigma``, or else the position, or else all."""
     if weights is not None:
         return np.flatnonzero(weights).tolist()
-    if problem.max_sigma is not None:
-        return np.flatnonzero(np.isfinite(problem.max_sigma)).tolist()
+    bounds = [place.max_sigma for place in (problem, *problem.zones) if place.max_sigma is not None]
+    if np.isfinite(bounds).any():
+        return np.flatnonzero(np.isfinite(bounds).any(axis=0)).tolist()
     return list(problem.position_states or range(len(problem.state_names)))
 
 
@@ -172,24 +205,32 @@ def _error_terms(errors: Array) -> Array:
     return rmse_terms(np.nansum(errors**2 * (len(errors) / known), axis=1))
 
 
-def _direct_readings(
-    problem: Problem, recording: Recording, states: list[int]
-) -> tuple[Array, float]:
-    """(T, k): for each state the readings of the most precise sensor that reads just it, else NaN.
-    The first row is left out, as it could only test the prior. Also their modelled noise."""
-    readings, sigmas = np.full((len(recording), len(states)), np.nan), np.full(len(states), np.inf)
+class _Direct(NamedTuple):
+    """The component of a channel that reads just one state."""
+
+    channel: int
+    component: int
+    sigma: float  # its modelled noise
+
+
+def _direct_readings(problem: Problem, channels: set[int], states: list[int]) -> list[_Direct]:
+    """The most precise of ``channels`` for each of the ``states`` that any reads directly."""
+    found: dict[int, _Direct] = {}
     for block in problem.blocks:
-        # Whatever its type, a sensor is direct if it gives back a state's value wherever that is.
-        steps, own = np.zeros(2, np.intp), len(block.states)
-        probes = np.zeros((2, block.size))
-        probes[:, :own] = np.random.default_rng(0).uniform(-1, 1, (2, own))
-        values = block.bank.observe(steps, probes).values
-        same = (np.abs(values[..., None] - probes[:, None, None, :own]) < 1e-12).all(axis=0)
+        # Whatever its type, a sensor is direct if it follows a state, and only that, wherever that
+        # is. A mount only turns with the angles, so those are probed apart.
+        steps, layout = np.zeros(2, np.intp), block.layout
         noise = np.linalg.norm(block.bank.noise_roots(steps)[0], axis=-1)
-        for channel, component, state in np.argwhere(same):
-            if block.states[state] in states:
-                column = states.index(block.states[state])
-                recorded = recording.values[:, block.channels[channel], component]
-                if noise[channel, component] < sigmas[column] and not np.isnan(recorded[1:]).all():
-                    readings[1:, column], sigmas[column] = recorded[1:], noise[channel, component]
-    return readings, float(np.linalg.norm(sigmas))
+        for is_varied in (~layout.angles, layout.angles):
+            probes = np.zeros((2, block.size))
+            probes[:, layout.own] = np.random.default_rng(0).uniform(-1, 1, (2, layout.own.stop))
+            probes[1] = np.where(is_varied, probes[1], probes[0])
+            change = np.diff(block.bank.observe(steps, probes).values, axis=0)[0]
+            follows = (np.abs(change[..., None] - (probes[1] - probes[0])) < 1e-12) & is_varied
+            for slot, component, at in np.argwhere(follows[..., layout.own]).tolist():
+                state = int(block.states[at])
+                direct = _Direct(int(block.channels[slot]), component, noise[slot, component])
+                is_best = state not in found or direct.sigma < found[state].sigma
+                if direct.channel in channels and is_best:
+                    found[state] = direct
+    return [found[state] for state in states if state in found]

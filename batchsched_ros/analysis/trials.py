@@ -31,6 +31,7 @@ class Case(NamedTuple):
     interval: float | None = None
 
 
+EVERYTHING = Case("all", None)
 Job = tuple[Case, int]  # and the seed, counted from that of the settings
 
 
@@ -103,33 +104,37 @@ class Trials:
         progress: Progress,
     ) -> list[Row]:
         """``scores_of`` maps jobs by ``score``, perhaps in other processes."""
-        seeds = {case: self._seeds_of(case) for case in cases}
-        jobs = [(case, seed) for case in cases for seed in dict.fromkeys(seeds[case])]
+        wanted = {case: self._jobs_of(case) for case in cases}
+        jobs = list(dict.fromkeys(job for own in wanted.values() for job in own))
         jobs.sort(key=lambda job: job[1])  # so that each world is simulated once in a process
         results = scores_of(jobs)
         scores = {jobs[index]: next(results) for index in progress(range(len(jobs)))}
-        return [self._row(case, [scores[case, seed] for seed in seeds[case]]) for case in cases]
+        return [self._row(case, [scores[job] for job in wanted[case]]) for case in cases]
 
-    def limits_nothing(self, budget: int) -> bool:
-        """Whether this budget lets every sensor read at every step."""
-        problem = self.problem
-        free = problem.constraint_arrays.budget_only and problem.max_sigma is None
-        return free and budget >= len(problem.sensors)
+    def limits_nothing(self, case: Case) -> bool:
+        """Whether this case has every sensor read at every step, whatever its method."""
+        if case.budget is None or case.sensor:
+            return not case.sensor
+        problem, limits = self.problem, self.problem.constraint_arrays
+        is_free = not (limits.coupled or limits.has_modes or len(limits.loads) > 1)
+        saves = problem.max_sigma is not None and case.method not in BASELINES
+        return is_free and not saves and case.budget >= len(problem.sensors)
 
     @property
     def _worlds(self) -> int:
         return self._seeds if self.recording is None else 1
 
-    def _seeds_of(self, case: Case) -> list[int]:
-        """The seed of each run. Runs that must come out the same get the same one."""
+    def _jobs_of(self, case: Case) -> list[Job]:
+        """One for each run. Runs that must come out the same share one."""
+        count, seeds = len(self.problem.sensors), range(self._seeds)
+        same = EVERYTHING if self.limits_nothing(case) else case
         if self.recording is None:
-            return list(range(self._seeds))
+            return [(same, seed) for seed in seeds]
         if case.budget is None or case.sensor or case.method not in BASELINES:
-            return [0]
-        count = len(self.problem.sensors)
-        if count == 1 or self.limits_nothing(case.budget):
-            return [0] * self._seeds
-        return [s % count if case.method == "round_robin" else s for s in range(self._seeds)]
+            return [(same, 0)]
+        if same is EVERYTHING or count == 1:
+            return [(same, 0)] * self._seeds
+        return [(case, seed % count if case.method == "round_robin" else seed) for seed in seeds]
 
     def _problem_of(self, case: Case) -> Problem:
         key = (case.budget, case.sensor, case.interval)

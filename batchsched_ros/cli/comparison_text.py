@@ -7,11 +7,14 @@ from typing import Any
 
 import yaml
 
-from ..analysis.comparison import ENOUGH, Comparison
-from ..analysis.scoring import CONFIDENCE, Difference
+from ..analysis.baselines import MOSTLY_HELD
+from ..analysis.comparison import Comparison, energy
+from ..analysis.scoring import CONFIDENCE, ENOUGH, Difference
 from ..analysis.trials import Row
+from ..model.fields import listed
 from ..numerics.linalg import Array
 from .output import filled_columns
+from .run_text import savings_sentences, share
 
 Table = list[Sequence[Any]]
 FIGURE_NAMES = {
@@ -27,6 +30,7 @@ _BASES = {
     "predicted_rmse": " There is no truth, so the errors are those that the filter predicts.",
 }
 _SIMPLE = {"round_robin": "Round robin", "timetable": "A timetable"}
+_MANY_STATES = 4  # from so many on, an error is also given per state
 
 
 def heading(comparison: Comparison) -> str:
@@ -34,10 +38,30 @@ def heading(comparison: Comparison) -> str:
     names = ", ".join(states[:8]) + f" and {len(states) - 8} more" * (len(states) > 8)
     worlds = comparison.reference.worlds
     over = f"{worlds} simulated runs" if worlds > 1 else "blocks of time in this one run"
-    return (
-        f"Error in {names} over {trials.steps} steps.{_BASES[trials.scorer.basis]} "
-        f"Differences from round robin have {CONFIDENCE:.0%} intervals, over {over}."
-    )
+    text = f"Error in {names} over {trials.steps} steps.{_BASES[trials.scorer.basis]}"
+    if len(states) >= _MANY_STATES:
+        text += f" It is the root of the sum of {len(states)} mean squares; per state is their RMS."
+    if methods_differ(comparison):
+        text += f" Differences from round robin have {CONFIDENCE:.0%} intervals, over {over}."
+    return text
+
+
+def methods_differ(comparison: Comparison) -> bool:
+    return not all(comparison.trials.limits_nothing(row.case) for row in comparison.candidates)
+
+
+def per_state(comparison: Comparison, error: float | None) -> float | None:
+    return None if error is None else error / len(comparison.scored_states) ** 0.5
+
+
+def _shown_per_state(comparison: Comparison, row: Row) -> float | None:
+    is_many = len(comparison.scored_states) >= _MANY_STATES
+    return per_state(comparison, row.error) if is_many else None
+
+
+def _error(comparison: Comparison, row: Row) -> str:
+    each = _shown_per_state(comparison, row)
+    return f"{row.error:.3g}" + ("" if each is None else f" ({each:.3g} per state)")
 
 
 def label(row: Row) -> str:
@@ -57,23 +81,25 @@ def method_table(comparison: Comparison) -> Table:
 
     def columns(row: Row) -> dict[str, Any]:
         figures = row.figures
-        error = {FIGURE_NAMES[basis]: row.error}
-        energy = {"energy/step": figures["energy_per_step"]}
+        error = {FIGURE_NAMES[basis]: row.error, "per state": _shown_per_state(comparison, row)}
+        spent = {"energy/step": energy(row), "Wh": figures["watt_hours"]}
         gap = {"less round robin's": _interval(comparison.less_round_robin(row, aim))}
         return {
             "budget": row.case.budget,
             "method": row.case.method,
             "objective": row.case.objective,
-            **({**energy, **gap, **error} if comparison.saves_energy else {**error, **gap}),
-            "held": _share(figures["held"]),
+            **({**spent, **gap, **error} if comparison.saves_energy else {**error, **gap}),
+            "held": share(figures["held"]),
             "smoother": figures["smoothed_rmse"],
             "predicted": None if basis == "predicted_rmse" else figures["predicted_rmse"],
             "NEES": figures["nees"],
-            **energy,
+            "within 2σ": share(figures["coverage"]),
+            **spent,
             "ms/step": 1e3 * (figures["planning_seconds_per_step"] or 0.0),
         }
 
-    return filled_columns([columns(row) for row in (*comparison.candidates, comparison.reference)])
+    rows = [row for row in comparison.candidates if not comparison.trials.limits_nothing(row.case)]
+    return filled_columns([columns(row) for row in (*rows, comparison.reference)])
 
 
 def interval_table(comparison: Comparison) -> Table:
@@ -84,10 +110,12 @@ def interval_table(comparison: Comparison) -> Table:
                 "sensor": row.case.sensor or "all",
                 "every (s)": row.case.interval or "reading",
                 FIGURE_NAMES[basis]: row.error,
-                "held": _share(row.figures["held"]),
+                "per state": _shown_per_state(comparison, row),
+                "held": share(row.figures["held"]),
                 "smoother": row.figures["smoothed_rmse"],
                 "predicted": None if basis == "predicted_rmse" else row.figures["predicted_rmse"],
-                "energy/step": row.figures["energy_per_step"],
+                "energy/step": energy(row),
+                "Wh": row.figures["watt_hours"],
             }
             for row in (comparison.reference, *comparison.intervals)
         ]
@@ -95,12 +123,47 @@ def interval_table(comparison: Comparison) -> Table:
 
 
 def verdict(comparison: Comparison) -> list[str]:
-    """Sentences: what is enough, what it gains over simple methods, and what to beware of."""
+    """Sentences: first the setting that saves the most, then the others, and what to beware of."""
+    advice = comparison.advice
+    timers, methods = _interval_verdict(comparison), _method_verdict(comparison)
+    first, *others = timers + methods if advice.case.sensor else methods + timers
+    if comparison.target_rmse is None and timers and not comparison.saves_energy:
+        others.append("--target-rmse sets another aim.")
+    warnings = [f"Warning: {warning}." for warning in (*comparison.warnings, *advice.warnings)]
+    return [first, *_savings(comparison), *others, *warnings]
+
+
+def _savings(comparison: Comparison) -> list[str]:
+    ours, most = energy(comparison.advice), energy(comparison.reference)
+    if ours >= most:
+        return ["That saves no energy."] * (most > 0)
+    lines = [f"That saves {1 - ours / most:.1%} of the energy of having every sensor on."]
+    if comparison.savings:
+        lines += savings_sentences(comparison.trials.problem, comparison.savings)
+    return lines
+
+
+def interval_verdict(comparison: Comparison) -> list[str]:
+    return []
+
+
+def _method_verdict(comparison: Comparison) -> list[str]:
     choice, smoother = comparison.choice, comparison.best_for_smoother
+    if comparison.trials.limits_nothing(choice.case) and not comparison.saves_energy:
+        error = FIGURE_NAMES[comparison.trials.scorer.basis]
+        lines = [
+            f"With every sensor on, the {error} is {_error(comparison, choice)}, and the methods "
+            "cannot differ."
+        ]
+        if not comparison.is_enough(choice):
+            lines.append(f"No budget tried brings it within {comparison.tolerance:.3g}.")
+        elif methods_differ(comparison):
+            lines.append(f"No lower budget keeps it within {comparison.tolerance:.3g}.")
+        return lines
     lines = [
         _energy_verdict(comparison) if comparison.saves_energy else _budget_verdict(comparison)
     ]
-    lines += _against_simple_methods(comparison)
+    lines += _against_trigger(comparison) + _against_simple_methods(comparison)
     gain = smoother and smoother.less(choice, "smoothed_rmse")
     if smoother and gain and gain.is_proven:
         better, worse = (row.figures["smoothed_rmse"] for row in (smoother, choice))
@@ -108,28 +171,36 @@ def verdict(comparison: Comparison) -> list[str]:
             f"If you smooth afterwards, {label(smoother)} is better for that: "
             f"{better:.3g} against {worse:.3g}."
         )
-    return lines + [f"Warning: {warning}" for warning in choice.warnings]
+    if busy := comparison.leaned_on:
+        lines.append(
+            f"This leans on a few sensors: {listed(busy)}. {busy[0]} is on at "
+            f"{choice.use[busy[0]]:.0%} of the steps, and the average sensor at "
+            f"{sum(choice.use.values()) / len(choice.use):.0%}. If they run on batteries, give "
+            "each sensor its battery and the model a lifetime, and the schedule spreads the load."
+        )
+    return lines
 
 
-def interval_verdict(comparison: Comparison) -> list[str]:
+def _interval_verdict(comparison: Comparison) -> list[str]:
     error, lines = FIGURE_NAMES[comparison.trials.scorer.basis], []
     aim = (
         "max_sigma" if comparison.saves_energy else f"the {error} within {comparison.tolerance:.3g}"
     )
-    for name, row in comparison.rarest.items():
+    for name, row in _timers(comparison):
         if row is None:
             lines.append(f"No interval tried for {name} keeps {aim}.")
         else:
             longest = row is comparison.intervals_of(name)[-1]
             lines.append(
                 f"Reading {name} every {row.case.interval:g} s keeps {aim}: it gives "
-                f"{row.error:.3g}." + " That is the longest interval tried." * longest
+                f"{_error(comparison, row)}" + ", and is the longest interval tried" * longest + "."
             )
-    if len(lines) > 1:
-        lines.append("Each was tried with the other sensors on at every step.")
-    if lines and comparison.target_rmse is None and not comparison.saves_energy:
-        lines.append("--target-rmse sets another aim.")
-    return lines
+    return lines + ["Each was tried with the other sensors on at every step."] * (len(lines) > 1)
+
+
+def _timers(comparison: Comparison) -> list[tuple[str, Row | None]]:
+    """Each sensor's longest interval, the one that saves the most first."""
+    return sorted(comparison.rarest.items(), key=lambda item: energy(item[1]) if item[1] else inf)
 
 
 def chosen_settings(comparison: Comparison) -> dict[str, Any]:
@@ -152,18 +223,21 @@ def chosen_settings(comparison: Comparison) -> dict[str, Any]:
 
 
 def settings_text(comparison: Comparison) -> str:
-    """Lines to paste."""
+    """Lines to paste: those of the advice, and then the others that are enough."""
     chosen = {key: value for key, value in chosen_settings(comparison).items() if value is not None}
     flags = [word for key, value in chosen.items() for word in _flag(key, value)]
-    lines = ["# the scheduler node's parameter", _yaml("method", chosen.pop("method"))]
+    method = ["the scheduler node's parameter", _yaml("method", chosen.pop("method"))]
     if chosen:
-        lines += ["# keys of the model file", *(_yaml(*item) for item in chosen.items())]
-    lines += ["# or flags of plan, simulate and replay", shlex.join(flags)]
-    for name, row in comparison.rarest.items():
-        if row is not None:
-            lines.append(f"# or keep every sensor on, and give only {name!r} this key")
-            lines.append(_yaml("min_interval", row.case.interval))
-    return "\n".join(lines)
+        method += ["# keys of the model file", *(_yaml(*item) for item in chosen.items())]
+    method += ["# or flags of plan, simulate and replay", shlex.join(flags)]
+    options = [
+        [f"give only {name!r} this key in the model", _yaml("min_interval", row.case.interval)]
+        for name, row in _timers(comparison)
+        if row is not None
+    ]
+    if not (options and comparison.trials.limits_nothing(comparison.choice.case)):
+        options.insert(len(options) if comparison.advice.case.sensor else 0, method)
+    return "# " + "\n# or ".join("\n".join(lines) for lines in options)
 
 
 def _budget_verdict(comparison: Comparison) -> str:
@@ -176,27 +250,41 @@ def _budget_verdict(comparison: Comparison) -> str:
     aim = f"within the aim of {comparison.tolerance:.3g}, against {everything}"
     if comparison.tolerance == ENOUGH * reference.error:
         aim = f"within {ENOUGH - 1:.0%} of {everything}"
-    if choice is reference:
-        return f"With every sensor on, the {error} is {reference.error:.3g}."
     if comparison.enough_budget is None:
         return (
             f"No budget tried brings the {error} {aim}. At a budget of {choice.case.budget}, "
-            f"{label(choice)} gives {choice.error:.3g}, and no other gains much on that."
+            f"{label(choice)} gives {_error(comparison, choice)}, and no other gains much on that."
         )
     return (
         f"A budget of {choice.case.budget} is enough: {label(choice)} brings the {error} to "
-        f"{choice.error:.3g}, {aim}."
+        f"{_error(comparison, choice)}, {aim}."
     )
 
 
 def _energy_verdict(comparison: Comparison) -> str:
     choice, reference = comparison.choice, comparison.reference
-    energy, most = (row.figures["energy_per_step"] or 0.0 for row in (choice, reference))
-    return ("" if comparison.is_enough(choice) else "Nothing tried holds max_sigma. ") + (
-        f"With {described(choice)}, max_sigma is held in {_share(choice.figures['held'])} of the "
-        f"steps, on an energy of {energy:.3g} a step. Every sensor on takes {most:.3g}, and holds "
-        f"it in {_share(reference.figures['held'])}."
+    held, best = (row.figures["held"] or 0.0 for row in (choice, reference))
+    lead = "" if comparison.is_enough(choice) else "Nothing tried holds max_sigma. "
+    if best < MOSTLY_HELD:
+        lead = "max_sigma cannot be held here by any schedule. "
+    return lead + (
+        f"With {described(choice)}, max_sigma is held in {held:.1%} of the steps, on an energy of "
+        f"{energy(choice):.3g} a step; every sensor on takes {energy(reference):.3g}, and holds it "
+        f"in {best:.1%}."
     )
+
+
+def _against_trigger(comparison: Comparison) -> list[str]:
+    choice, trigger = comparison.choice, comparison.trigger
+    if trigger is None or not comparison.saves_energy:
+        return []
+    rule = "The trigger, which switches a sensor on when σ is about to pass its bound,"
+    if any(row.case.method == "trigger" for row in comparison.as_good):
+        return [f"{rule} is enough: it does as well as any method tried."]
+    return [
+        f"{rule} spends {energy(trigger):.3g} a step against {energy(choice):.3g}, and holds it in "
+        f"{share(trigger.figures['held'])} of the steps."
+    ]
 
 
 def _against_simple_methods(comparison: Comparison) -> list[str]:
@@ -224,10 +312,6 @@ def _interval(difference: Difference | None) -> str | None:
         return None
     mean, _, high = difference
     return f"{mean:+.3g}" + ("" if high is None else f" ± {high - mean:.2g}")
-
-
-def _share(value: float | None) -> str | None:
-    return None if value is None else f"{value:.1%}"
 
 
 def _flag(key: str, value: Any) -> tuple[str, str]:

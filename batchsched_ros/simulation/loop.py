@@ -1,13 +1,12 @@
 """The scheduler and the tracker that the nodes run, in a closed loop with no ROS."""
 
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..estimation.diagnosis import NOTHING_MEASURED, REMEMBERED
-from ..estimation.tracker import Tracker
+from ..estimation.tracker import MAX_DELAY, Tracker
 from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
@@ -20,7 +19,6 @@ from .recording import LEAD_TIME, Recording
 from .run import Run
 from .world import World, parse_episode
 
-MAX_DELAY = 0.2
 DEFAULT_STEPS = 200
 AVAILABILITIES = ("known", "blind")
 _MOST_WARNINGS = 50
@@ -141,9 +139,11 @@ class _Loop:
     ) -> None:
         self._problem, self._recording = problem, recording
         self._availability, self._usable = availability, usable
-        self._scheduler, self._tracker = Scheduler.of(problem, settings), Tracker(problem)
+        self._scheduler = Scheduler.of(problem, settings)
+        self._tracker = Tracker(problem, keeps_log=True)
+        if (inputs := recording.all_inputs) is not None:
+            self._tracker.add_inputs(*inputs)  # it looks at none before its time
         self._drivers = RecordedDrivers(problem, recording)
-        self._inputs = deque(recording.input_samples())
         self._times: list[float] = recording.times.tolist()
         steps, blocks = len(recording), problem.blocks
         self._active, self._reading, self._available = np.zeros(
@@ -153,15 +153,12 @@ class _Loop:
         self._predicted = tuple(np.empty((steps, block.size)) for block in blocks)
         self._means = tuple(np.empty((steps, block.size)) for block in blocks)
         self._sqrt_covs = tuple(np.empty((steps, block.size, block.size)) for block in blocks)
-        self._noise_ratios = np.ones(self._active.shape)
         self._warnings: dict[str, float] = {}  # with the time at which each was first given
         self._looked = -_WARNING_STEPS, self._times[0]  # the step and time of the last look
         self._seconds = 0.0
 
     def step(self, step: int) -> None:
         tracker, now = self._tracker, self._times[step]
-        while self._inputs and self._inputs[0][0] <= now + MIN_GAP / 2:
-            tracker.add_input(*self._inputs.popleft())
         if step:
             self._report(step - 1, now - LEAD_TIME)
         started = time.perf_counter()
@@ -183,7 +180,7 @@ class _Loop:
 
     def _conditions(self, step: int) -> Conditions:
         drivers, usable = self._drivers, self._usable
-        input = self._tracker.input
+        input = self._tracker.input_at(self._times[step])
         if self._availability == "blind":
             return Conditions(usable, input=input, variances=self._tracker.variances)
         return Conditions(
@@ -208,9 +205,7 @@ class _Loop:
         forecast.take_beliefs(latest, tracker.predicted(latest))
         forecast.take_lost(latest, lost)
         if self._problem.robust:
-            health = tracker.health(latest)
-            forecast.take_health(latest, health)
-            self._noise_ratios[step] = health.noise_ratio
+            forecast.take_health(latest, tracker.health(latest))
         else:
             forecast.take_totals(tracker.received, tracker.missed)
         is_due = step >= self._looked[0] + _WARNING_STEPS or now >= self._looked[1] + REMEMBERED / 2
@@ -239,8 +234,9 @@ class _Loop:
             self._drivers.log.where(self._fused),
             self._predicted,
             self._means,
-            tuple(sqrt_covs[:, : len(block.states)] for block, sqrt_covs in pairs),
-            self._noise_ratios,
+            tuple(sqrt_covs[:, block.layout.own] for block, sqrt_covs in pairs),
+            tracker.log,
+            tracker.calibration(end),
             [f"by t = {time:g} s: {text}" for text, time in self._warnings.items()],
             self._seconds,
         )

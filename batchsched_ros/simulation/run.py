@@ -6,13 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimation.belief import Belief
-from ..estimation.inputs import InputHistory
-from ..estimation.smoother import Batch, Outliers, smoothed
-from ..model.block import Block
+from ..estimation.smoother import FilterLog, smooth
 from ..model.problem import Problem
 from ..model.zones import max_sigma_at
-from ..numerics.linalg import Array, Mask, squared
+from ..numerics.linalg import Array, Indices, Mask, squared
+from ..scheduling.energy import Batteries, batteries_of, energy_of, step_seconds, watt_hours
 from .recording import ReadingLog, Recording
 
 _HELD_SLACK = 1 + 1e-9  # rounding does not break a bound
@@ -43,8 +41,9 @@ class Run:
     taken: ReadingLog  # the readings that the filter fused
     predicted_means: tuple[Array, ...]  # per block (T, N), just before each row's readings
     means: tuple[Array, ...]  # per block (T, N), of the filter
-    roots: tuple[Array, ...]  # per block (T, its user's states, N)
-    noise_ratios: Array  # (T, m), which a robust model weighs the readings by; else ones
+    sqrt_covs: tuple[Array, ...]  # per block (T, its user's states, N)
+    log: FilterLog  # for the smoother
+    calibration: dict[str, tuple[float, float]]  # what the filter learnt by the end, and its σ
     warnings: list[str]
     planning_seconds: float
 
@@ -68,9 +67,23 @@ class Run:
     def activations(self) -> dict[str, int]:
         return dict(zip(self.problem.sensor_names, self.active.sum(axis=0).tolist(), strict=True))
 
+    @cached_property
+    def energies(self) -> Array:
+        """(T, m)"""
+        return energy_of(self.problem, self.active, self.times)
+
     @property
     def energy(self) -> float:
-        return float(self.active.sum(axis=0) @ self.problem.constraint_arrays.costs)
+        return float(self.energies.sum())
+
+    @property
+    def watt_hours(self) -> float | None:
+        return watt_hours(self.problem, self.energy)
+
+    @cached_property
+    def batteries(self) -> Batteries | None:
+        seconds = float(step_seconds(self.problem, self.times).sum())
+        return batteries_of(self.problem, self.energies.sum(axis=0), seconds)
 
     @property
     def fused(self) -> Mask:
@@ -98,18 +111,26 @@ class Run:
         """(T, n): the filter's estimate just before each time's readings."""
         return self.problem.wrapped(self._joined(self.predicted_means))
 
+    def means_before(self, block: int, steps: Indices, times: Array) -> Array:
+        """(R, N): a block's estimates at ``times``, which lie up to a period before their
+        ``steps``, without the readings of those steps. None is the first step."""
+        predicted = self.predicted_means[block][steps]
+        moved = self.problem.blocks[block].wrapped(predicted - self.means[block][steps - 1])
+        early = (self.times[steps] - times) / (self.times[steps] - self.times[steps - 1])
+        return predicted - moved * early[:, None]
+
     @cached_property
     def sigmas(self) -> Array:
         """(T, n): the filter's standard deviations."""
-        return self._joined([np.linalg.norm(roots, axis=2) for roots in self.roots])
+        return self._joined([np.linalg.norm(sqrt_covs, axis=2) for sqrt_covs in self.sqrt_covs])
 
     def covariances_of(self, states: Sequence[int]) -> Array:
         """(T, k, k): the filter's covariance of ``states``."""
         wanted = np.array(states, dtype=np.intp)
         covariances = np.zeros((self.steps, len(wanted), len(wanted)))
-        for block, roots in zip(self.problem.blocks, self.roots, strict=True):
+        for block, sqrt_covs in zip(self.problem.blocks, self.sqrt_covs, strict=True):
             at = np.flatnonzero(np.isin(wanted, block.states))
-            rows = roots[:, np.searchsorted(block.states, wanted[at])]
+            rows = sqrt_covs[:, block.layout.columns(wanted[at])]
             covariances[:, at[:, None], at] = squared(rows)
         return covariances
 
@@ -121,32 +142,13 @@ class Run:
     @cached_property
     def smoothed(self) -> Array:
         """(T, n): the batch estimate, from all the readings of the run."""
-        inputs, blocks = self.recording.input_history(self.problem), self.problem.blocks
-        each = [self._smoothed(*pair, inputs) for pair in zip(blocks, self.means, strict=True)]
-        return self.problem.wrapped(self._joined(each))
-
-    def _smoothed(self, block: Block, guess: Array, inputs: InputHistory) -> Array:
-        problem, own, variances = self.problem, block.channels, self.recording.variances
-        batch = Batch(
-            problem.horizon.time(0),
-            Belief(*block.prior),
-            self.times,
-            np.arange(self.steps),
-            self.taken.table(self.taken.steps, self.recording.values.shape)[0][:, own],
-            None if variances is None else variances[:, own],
-        )
-        outliers = None
-        if problem.robust:
-            sizes = np.array([problem.channels[index].size for index in own.tolist()])
-            outliers = Outliers(
-                problem.robust.threshold, self.noise_ratios[:, block.sensors], sizes
-            )
-        return smoothed(block, inputs, batch, guess, outliers).means
+        paths = smooth(self.problem, self.log, self.times, self.means)
+        return self.problem.wrapped(self._joined(paths))
 
     def _joined(self, per_block: Sequence[Array]) -> Array:
         joined = np.empty((self.steps, len(self.problem.state_names)))
         for block, values in zip(self.problem.blocks, per_block, strict=True):
-            joined[:, block.states] = values[:, : len(block.states)]
+            joined[:, block.states] = values[:, block.layout.own]
         return joined
 
     @property
@@ -179,15 +181,14 @@ class Run:
         return max_sigma_at(self.problem, self.estimates, self.sigmas**2)
 
     @property
-    def is_held(self) -> Mask:
-        """(T,): whether all standard deviations are within ``bounds``."""
-        bounds = np.inf if self.bounds is None else self.bounds
-        return np.asarray((self.sigmas <= bounds * _HELD_SLACK).all(axis=1))
+    def over_bounds(self) -> Mask:
+        """(T, n): the standard deviations that pass ``bounds``."""
+        return self.sigmas > (np.inf if self.bounds is None else self.bounds) * _HELD_SLACK
 
     @property
     def held(self) -> float | None:
         """The share of the steps at which all standard deviations are within ``max_sigma``."""
-        return None if self.bounds is None else float(self.is_held.mean())
+        return None if self.bounds is None else float(np.mean(~self.over_bounds.any(axis=1)))
 
     @property
     def coverage(self) -> dict[str, float]:
@@ -201,19 +202,19 @@ class Run:
     def nees(self) -> float | None:
         """The filter's mean eᵀ P⁻¹ e per state that has a truth: 1 if it knows its own error."""
         errors, total, count = self.errors, 0.0, 0
-        for block, roots in zip(self.problem.blocks, self.roots, strict=True):
+        for block, sqrt_covs in zip(self.problem.blocks, self.sqrt_covs, strict=True):
             own = errors[:, block.states]
             scored = ~np.isnan(own).all(axis=0)
             known = ~np.isnan(own[:, scored]).any(axis=1)
             if scored.any() and known.any():
-                total += _squared_distances(own[known][:, scored], roots[known][:, scored])
+                total += _squared_distances(own[known][:, scored], sqrt_covs[known][:, scored])
                 count += known.sum() * scored.sum()
         return float(total / count) if count else None
 
 
-def _squared_distances(errors: Array, roots: Array) -> float:
+def _squared_distances(errors: Array, sqrt_covs: Array) -> float:
     """The sum of eᵀ P⁻¹ e over stacks, in which P may be singular."""
-    sigma = np.linalg.norm(roots, axis=2)
+    sigma = np.linalg.norm(sqrt_covs, axis=2)
     sigma = np.where(sigma > 0, sigma, 1.0)
-    inverse = np.linalg.pinv(squared(roots / sigma[..., None]), 1e-12, hermitian=True)
+    inverse = np.linalg.pinv(squared(sqrt_covs / sigma[..., None]), 1e-12, hermitian=True)
     return float(np.einsum("ti,tij,tj->", errors / sigma, inverse, errors / sigma))

@@ -92,7 +92,7 @@ class World:
         """The user's states (..., n), from those of each block."""
         joined = np.empty((*states[0].shape[:-1], len(self._problem.state_names)))
         for block, own in zip(self._problem.blocks, states, strict=True):
-            joined[..., block.states] = own[..., : len(block.states)]
+            joined[..., block.states] = own[..., block.layout.own]
         return joined
 
     def _advance(self, time: float, input: Array | None) -> Array:

@@ -1,6 +1,5 @@
 """``batchsched compare``."""
 
-import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,12 @@ from ...scheduling.settings import Settings
 from .. import comparison_text as words
 from .. import options, output
 from ..output import table
+from ..run_text import paragraph
 
 SUMMARY = "run the methods across budgets, and say which settings to use"
 _COMPARE_STEPS = 100
 _MOST_PROCESSES = 1024
+_ERRORS = ("rmse", "smoothed_rmse", "reading_rmse", "predicted_rmse")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,7 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=options.words,
         default=DEFAULT_METHODS,
         metavar="M,M",
-        help=f"({','.join(DEFAULT_METHODS)}); round_robin and all are always run, to compare with",
+        help=f"({','.join(DEFAULT_METHODS)}); round_robin and all are always run, to compare with, "
+        "and trigger under a max_sigma",
     )
     for flag, metavar, meaning in (
         ("--budgets", "R,R", "(1,2,3,4,6,8,...)"),
@@ -94,7 +96,10 @@ def data(comparison: Comparison) -> dict[str, Any]:
         "enough_budget": comparison.enough_budget,
         "as_good": list(dict.fromkeys(row.case.method for row in comparison.as_good)),
         "recommended": words.chosen_settings(comparison) | {"min_interval": rarest},
-        "verdict": words.verdict(comparison) + words.interval_verdict(comparison),
+        "verdict": words.verdict(comparison),
+        "savings": comparison.savings and comparison.savings._asdict(),
+        "leans_on": comparison.leaned_on,
+        "warnings": list(comparison.warnings),
     }
 
 
@@ -107,6 +112,7 @@ def _result(comparison: Comparison, row: Row) -> dict[str, Any]:
         **({"sensor": case.sensor, "interval": case.interval} if case.sensor else {}),
         "runs": row.runs,
         **row.figures,
+        **{f"{key}_per_state": words.per_state(comparison, row.figures[key]) for key in _ERRORS},
         "rmse_spread": None if row.figures["rmse"] is None else row.spread,
         "sensors_per_step": sum(row.use.values()),
         "use": row.use,
@@ -116,15 +122,9 @@ def _result(comparison: Comparison, row: Row) -> dict[str, Any]:
 
 
 def text(comparison: Comparison) -> str:
-    def paragraph(*sentences: str) -> str:
-        return textwrap.fill(" ".join(sentences), 100, break_on_hyphens=False)
-
-    parts = [
-        paragraph(words.heading(comparison)),
-        table(words.method_table(comparison)),
-        paragraph(*words.verdict(comparison)),
-    ]
+    parts = [paragraph(*words.verdict(comparison)), paragraph(words.heading(comparison))]
+    if words.methods_differ(comparison) or not comparison.intervals:
+        parts.append(table(words.method_table(comparison)))
     if comparison.intervals:
         parts.append(table(words.interval_table(comparison)))
-        parts.append(paragraph(*words.interval_verdict(comparison)))
     return "\n\n".join([*parts, "Settings to use:", words.settings_text(comparison)])

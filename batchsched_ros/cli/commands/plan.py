@@ -1,22 +1,22 @@
 """``batchsched plan``."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...analysis.accuracy import promised
 from ...files.text import write_whole
 from ...model import fields
 from ...model.errors import located
+from ...model.problem import Problem
 from ...scheduling.planner import solve_once
 from ...scheduling.result import Plan
 from ...scheduling.settings import Settings
-from .. import options, output, runs
+from .. import options, output, run_text, runs
 from ..output import table
 
 SUMMARY = "schedule one horizon and predict its quality"
-_PLOT_FORMATS = ("png", "svg", "pdf")
 _KEYS = ["method", "objective", "times", "schedule", "warming", "energy", "gain", "log_det"]
 _KEYS += ["log_det_unsensed", "mse", "weighted_mse", "filter_mse", "optimal", "seconds"]
 _BOUNDS = ["gain_bound", "certified_ratio", "mse_bound", "filter_mse_bound"]
@@ -41,8 +41,7 @@ def run(arguments: Namespace) -> None:
     confidence = fields.number(arguments.confidence, "--confidence", 1e-9, 1 - 1e-9)
     if arguments.plot:
         output.check(arguments.plot, arguments)
-        kind = Path(arguments.plot).suffix[1:].lower()
-        fields.choice(kind, f"{arguments.plot}: file type", _PLOT_FORMATS)
+        kind = runs.plot_format(arguments.plot)
     with located(arguments.model):
         solution = solve_once(problem, settings)
     result = Plan(solution)
@@ -53,15 +52,15 @@ def run(arguments: Namespace) -> None:
     data["confidence"] = confidence
     data["log_ellipsoid_volume"] = result.log_ellipsoid_volume(confidence)
     times, sigmas = np.array(result.times), np.sqrt(result.filter_variances)
-    data["warnings"] = runs.warnings(arguments, problem, times, sigmas)
+    data["warnings"] = runs.warnings(arguments, problem, times, sigmas, problem.max_sigma)
     if arguments.plot:
         from .. import plots
 
         write_whole(arguments.plot, plots.rendered(plots.plan_figure(solution), kind))
-    output.show(arguments, data, _text(data))
+    output.show(arguments, data, _text(problem, data))
 
 
-def _text(data: dict[str, Any]) -> str:
+def _text(problem: Problem, data: dict[str, Any]) -> str:
     steps = [
         (f"{time:.10g}", ", ".join(n + " (warming)" * (n in warming) for n in names) or "-")
         for time, names, warming in zip(
@@ -74,7 +73,7 @@ def _text(data: dict[str, Any]) -> str:
         parts.append("The pattern to repeat\n" + table([("step", "sensors"), *cycle]))
     parts.append(table(_figures(data)))
     if "held" in data:
-        parts.append(runs.text(data["held"]))
+        parts.append(run_text.held_text(data["held"], promised(problem)))
     return "\n\n".join(parts)
 
 
