@@ -182,7 +182,7 @@ class _Loop:
         drivers, usable = self._drivers, self._usable
         input = self._tracker.input_at(self._times[step])
         if self._availability == "blind":
-            return Conditions(usable, input=input, variances=self._tracker.variances)
+            return Conditions(usable, input=input)
         return Conditions(
             drivers.available[step] if usable is None else drivers.available[step] & usable,
             input=input,
@@ -204,6 +204,8 @@ class _Loop:
         latest, lost = max(self._times[step], tracker.time), tracker.lost
         forecast.take_beliefs(latest, tracker.predicted(latest))
         forecast.take_lost(latest, lost)
+        if self._availability == "blind":
+            forecast.take_variances(tracker.variances)
         if self._problem.robust:
             forecast.take_health(latest, tracker.health(latest))
         else:

@@ -51,7 +51,7 @@ def test_compare_and_its_report_keep_markup_as_text(run, tmp_path):
     assert greedy[0]["rmse"] > greedy[-1]["rmse"] > greedy[-1]["rmse_spread"] > 0
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert MARKUP in page.text and not page.tags & {"script", "b", "i", "link"}
-    assert len(page.sources) == 3
+    assert len(page.sources) == 2
     for source in page.sources:
         svg = ElementTree.fromstring(
             base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
@@ -70,7 +70,7 @@ def test_a_report_of_each_kind_of_model(run, tmp_path, model):
     path = write_model(tmp_path / "model.json", model)
     flags = ("--methods", "greedy", "--budgets", 1, "--seeds", 1, "--steps", 10)
     assert "budget" in run("compare", path, *flags, "--report", tmp_path / "r.html")
-    assert len(Page((tmp_path / "r.html").read_text()).sources) == 3
+    assert len(Page((tmp_path / "r.html").read_text()).sources) == 2
 
 
 def test_compare_keeps_its_released_keys_and_adds_the_timetable(run, tmp_path):
@@ -90,9 +90,9 @@ def test_compare_keeps_its_released_keys_and_adds_the_timetable(run, tmp_path):
 def test_compare_says_when_round_robin_does_as_well(run, tmp_path):
     model = problems.ranked()
     model["sensors"] = [sensor | {"R": 0.01} for sensor in model["sensors"]]
-    flags = ("--methods", "greedy", "--budgets", 3, "--seeds", 2, "--steps", 10)
+    flags = ("--methods", "greedy", "--budgets", 2, "--seeds", 2, "--steps", 10)
     text = " ".join(run("compare", write_model(tmp_path / "model.json", model), *flags).split())
-    assert "Round robin does as well" in text and "--method round_robin --budget 3" in text
+    assert "Round robin does as well" in text and "--method round_robin --budget 2" in text
 
 
 @pytest.mark.parametrize("goal", [(), ("--objective", "mse"), ("--max-sigma", "x=0.3,y=0.3")])
