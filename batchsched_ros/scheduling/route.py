@@ -5,7 +5,6 @@ block. Points of the plane are complex numbers here.
 """
 
 import cmath
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -94,7 +93,7 @@ class Course:
             return block.path(steps, belief.mean, input)
         times, start = problem.horizon.times_of(steps), belief.mean.copy()
         points = self._points(times - times[0])
-        if is_steered(problem):
+        if _is_steered(problem):
             yaws, gaps = _directions(points, start[2]), np.diff(times)
             inputs = np.tile(problem.default_input if input is None else input, (len(gaps), 1))
             inputs[:, problem.target_inputs[0]] = 0
@@ -168,16 +167,16 @@ class Course:
             seconds = np.linspace(seconds[-1], 2 * seconds[-1], len(states))
         return last and (1 + _SPEED_ERROR) * last + warm_up
 
-    def steering(self, seconds: float) -> Array | None:
-        """(p,): an input that keeps a wheeled robot on the route for the next ``seconds``."""
-        if not (self.route and is_steered(self.problem)):
-            return None
-        near, far = self._points(np.array([1, 2]) * max(seconds, 1.0)).tolist()
-        way = (near + far) / 2 - _position(self.problem, self.mean)
-        turn = cmath.phase(way * cmath.rect(1, -self.mean[2]))
-        input = self.problem.default_input.copy()
+    def steering(self, pose: Array, elapsed: float) -> Array:
+        """(p,): for a simulated robot, which heads for where this course is a moment after
+        ``elapsed`` seconds."""
+        input, ahead = self.problem.default_input.copy(), 2 * self.problem.horizon.typical_gap
+        ahead = max(ahead, 1.0)
+        goal = complex(self._points(np.array(elapsed + ahead)))
+        way = (goal - _position(self.problem, pose)) * cmath.rect(1, -pose[2])
         input[self.problem.target_inputs[0]] = 0
-        input[:2] = self.speed * max(math.cos(turn), 0), turn / max(seconds, 0.5)
+        if abs(way) > self.speed * ahead / 4:  # or it has arrived
+            input[:2] = max(way.real, 0) / ahead, 2 * cmath.phase(way) / ahead
         return input
 
 
@@ -244,7 +243,13 @@ def initial_course(problem: Problem) -> Course | None:
     return follower.course(start, priors(problem), None) if follower.is_needed else None
 
 
-def is_steered(problem: Problem) -> bool:
+def driven_course(problem: Problem) -> Course | None:
+    """That of a simulated robot, if it has wheels and starts on its route."""
+    course = initial_course(problem)
+    return course if course and course.route and _is_steered(problem) else None
+
+
+def _is_steered(problem: Problem) -> bool:
     """Whether the robot's state is (x, y, yaw), and its input begins with speed and turn rate."""
     return isinstance(problem.targets[0].dynamics, Unicycle)
 
@@ -265,7 +270,7 @@ def _velocity(problem: Problem, time: float, mean: Array, input: Array | None) -
 
 
 def _gain(problem: Problem, time: float, mean: Array, speed: float) -> float:
-    if not (speed and is_steered(problem)):
+    if not (speed and _is_steered(problem)):
         return 1.0
     straight = np.zeros(len(problem.default_input))
     straight[0] = speed
