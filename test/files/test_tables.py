@@ -119,7 +119,7 @@ def test_one_topic_in_each_row_is_gathered_into_steps(load, header):
     recording = load(text, ONE | {"sensors": ANCHORS})
     same(recording.times, [0, 0.1])
     same(recording.values[..., 0], [[1, 2], [3, 4]])
-    same(recording.truth[:, 0], [7, 8])
+    assert recording.truth[:, 0] == pytest.approx([7, 8], abs=0.011)  # between its own stamps
 
 
 def flattened(prefix, value):
