@@ -190,8 +190,11 @@ def interpolated(times: Array, values: Array, rows: Array, is_angle: bool) -> Ar
     usual = np.median(np.diff(times)) if len(times) > 1 else 0.0
     between = (times[before] < rows) & (rows < times[after])
     between &= times[after] - times[before] < 3.5 * usual
+    # The ends of the signal, and of its gaps, hold for a small part of its period.
+    nearest = np.where(rows - times[before] < times[after] - rows, before, after)
+    is_near = np.abs(times[nearest] - rows) <= max(0.1 * usual, tolerance)
     result = np.interp(rows, times, np.unwrap(values) if is_angle else values)
     if is_angle:
         result = np.angle(np.exp(1j * result))
-    exact = np.abs(times[after] - rows) <= tolerance
-    return np.where(exact, values[after], np.where(between, result, np.nan))
+    between &= np.abs(times[nearest] - rows) > tolerance
+    return np.where(between, result, np.where(is_near, values[nearest], np.nan))
