@@ -9,7 +9,9 @@ from ..model import fields
 from ..model.errors import InputError, shown
 from ..model.problem import Problem
 from ..model.sizes import MAX_MEAN, TIME_TOLERANCE
+from ..model.zones import blocked_at
 from ..numerics.linalg import Array
+from ..scheduling.route import driven_course
 from .recording import Recording
 
 _CHUNK = 20_000  # numbers in the Jacobians that are evaluated at once
@@ -74,19 +76,24 @@ class World:
         return self._read(np.array([time]), [state[None] for state in self._states], draws[None])[0]
 
     def record(self, steps: int) -> Recording:
-        """What ``sample`` gives at the model's first times, with the sensors evaluated at once."""
+        """What ``sample`` gives at the model's first times, with the sensors evaluated at once.
+        A wheeled robot drives along its route."""
         problem, times = self._problem, self._problem.horizon.times_of(np.arange(steps))
         values = np.empty((steps, len(problem.channels), problem.reading_size))
         paths = [np.empty((steps, block.size)) for block in problem.blocks]
+        course, input = driven_course(problem), None
+        inputs = np.empty((steps, len(problem.default_input))) if course else None
         for row, time in enumerate(times.tolist()):
-            values[row] = self._advance(time, None)
+            values[row] = self._advance(time, input)
+            if course and inputs is not None:
+                input = inputs[row] = course.steering(self.truth, time - times[0])
             for path, state in zip(paths, self._states, strict=True):
                 path[row] = state
         rows = max(_CHUNK // (values[0].size * max(block.size for block in problem.blocks)), 1)
         for first in range(0, steps, rows):
             at = slice(first, first + rows)
             values[at] = self._read(times[at], [path[at] for path in paths], values[at])
-        return Recording(times, values, self._joined(paths))
+        return Recording(times, values, self._joined(paths), inputs)
 
     def _joined(self, states: Sequence[Array]) -> Array:
         """The user's states (..., n), from those of each block."""
@@ -117,6 +124,8 @@ class World:
             # Noise does not take a reading past what its type can give, such as a range below 0.
             noisy = np.minimum(np.maximum(bank.wrapped(values + errors), bank.least), bank.most)
             readings[:, block.channels] = np.where(visible[..., None], noisy, np.nan)
+        if problem.zones:
+            readings[blocked_at(problem, self._joined(paths))] = np.nan
         return readings
 
     def _move(self, time: float, input: Array | None) -> None:
