@@ -33,7 +33,7 @@ _COLUMNS = (
 
 def report(comparison: Comparison, model: str, recording: str | None) -> str:
     source = f"on the recording {recording}" if recording else "in simulation"
-    answer = " ".join(words.verdict(comparison) + words.interval_verdict(comparison))
+    answer = " ".join(words.verdict(comparison))
     sections = "\n".join([*_comparisons(comparison), *_example(comparison)])
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -61,6 +61,8 @@ def _comparisons(comparison: Comparison) -> Iterator[str]:
         yield _tag("h2", "How rarely a sensor may read")
         yield _image(plots.intervals_figure(comparison), "The error against the interval")
         yield _table(words.interval_table(comparison))
+    if comparison.intervals and not words.methods_differ(comparison):
+        return
     yield _tag("h2", "The methods")
     name = words.FIGURE_NAMES[comparison.aim]
     yield _image(plots.methods_figure(comparison, comparison.aim), f"The {name} of each method")
@@ -70,7 +72,7 @@ def _comparisons(comparison: Comparison) -> Iterator[str]:
 
 def _example(comparison: Comparison) -> Iterator[str]:
     """The first run with the settings to use, made again: runs are too large to keep them all."""
-    row = next(filter(None, comparison.rarest.values()), comparison.choice)
+    row = comparison.advice
     run = comparison.trials.run(row.case)
     yield _tag("h2", f"The run: {words.described(row)}")
     yield _image(plots.run_figure(run), "The estimate, when each sensor is on, and the filter's σ")
