@@ -2,8 +2,9 @@
 cmake_minimum_required(VERSION 3.20)
 project(batchsched_ros)
 
-option(ON_WHEELS "Take Eigen, pybind11 and ROS from Python's packages" ${SKBUILD})
-if(ON_WHEELS)
+option(ON_WHEELS "Take Eigen, pybind11 and ROS from Python's packages" OFF)
+if(SKBUILD OR ON_WHEELS)
+  set(ON_WHEELS ON)
   include(cmake/wheel.cmake)
 endif()
 option(WITH_ROS "Build the messages, and install the nodes and launch files" ON)

@@ -19,7 +19,7 @@ SITE = Path(sysconfig.get_path("platlib"))
 LOG = VENV / "install.log"
 BUILT_FROM = (
     *("CMakeLists.txt", "package.xml", "pyproject.toml"),
-    *("cmake", "config", "launch", "msg", "resource", "src"),
+    *("cmake", "config", "examples", "launch", "msg", "resource", "src"),
 )
 
 
