@@ -266,9 +266,10 @@ class TopicReader:
                 cause = f"the sensor {channel.name!r} reads more than one number"
                 fields.refuse(self._place, cause)
             return lambda motion: _mapped(np.eye(1), *motion.in_world([0]))
-        if sensor.kind == "direct" or (isinstance(model, Linear) and len(model.C) == 1):
-            C = model.jacobians[0] if isinstance(model, Linear) else np.eye(channel.size)
-            wanted = self._fields[index] = self._state_fields(channel, channel.states[: C.shape[1]])
+        if isinstance(model, Linear) and len(model.C) == 1:
+            count = model.size if sensor.kind == "direct" else None  # a mount adds the heading
+            C = model.jacobians[0, :, :count]
+            wanted = self._fields[index] = self._state_fields(channel, channel.states[:count])
             return lambda motion: _mapped(C, *motion.in_world(wanted))
         if not isinstance(model, Placed) or 0 not in self._has or self._kind in (FIX, ODOMETRY):
             cause = f"{self._kind} does not give the reading of the sensor {channel.name!r}"
