@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.belief import Belief, inherited, priors
-from ..estimation.sensor_health import Health
+from ..estimation.sensor_health import Health, MissedReadings
 from ..model.block import Block
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
@@ -146,6 +146,13 @@ class Forecast:
         problem = self._problem
         return max_sigma_of(problem, self.beliefs) if problem.zones else problem.max_sigma
 
+    @property
+    def misses(self) -> MissedReadings:
+        return self._recovery.backoff.misses
+
+    def belief_at(self, block: int, time: float) -> Belief:
+        return self._blocks[block].at(time)
+
     def predicted(self, time: float) -> tuple[Belief, ...]:
         """The beliefs at ``time``, however far ahead, in one move."""
         if self._predicted is None or self._predicted[0] != time:
@@ -235,6 +242,11 @@ class Forecast:
         """Replace all beliefs at ``time``, and carry them through the steps committed since."""
         for index, belief in enumerate(beliefs):
             self._take(index, time, belief)
+
+    def restart(self, block: int, time: float) -> None:
+        """Take the model's prior for the belief at ``time``. Any estimate goes before it."""
+        self._take(block, time, Belief(*self._problem.blocks[block].prior))
+        self._blocks[block].estimate_time = -np.inf
 
     def _take(self, index: int, time: float, belief: Belief) -> None:
         self._blocks[index].take(time, belief)
