@@ -6,6 +6,7 @@ import pytest
 from batchsched_ros import build_problem
 from batchsched_ros.estimation.belief import Belief
 from batchsched_ros.scheduling.route import RouteFollower, initial_course
+from batchsched_ros.simulation.world import World
 from support.tracks import GNSS, walker
 
 CORNER = [[0, 0], [10, 0], [10, 100]]
@@ -89,3 +90,10 @@ def test_a_plan_looks_through_a_tunnel_once_that_is_near():
     assert at(follower, 0, [0, 0, 0]).seconds_ahead == 0
     assert 54 < at(follower, 11, [10, 1, 1.57]).seconds_ahead < 62
     assert at(follower, 70, [10, 60, 1.57]).seconds_ahead == 0
+
+
+def test_a_simulated_robot_drives_its_route_and_has_no_fix_in_the_tunnel():
+    recording = World(rover(zones=[TUNNEL]), 0).record(130)
+    x, y, _ = recording.truth.T
+    assert abs(x[15:] - 10).max() < 1 and abs(y[-1] - 100) < 1
+    assert (np.isnan(recording.values[:, 0, 0]) == ((y > 5) & (y < 55))).all()
