@@ -48,13 +48,12 @@ class AnswerWait:
         if self._is_needed:
             self.kept_on = self.kept_on & ~answered & (self._warms_up | ~missed)
 
-    def commit(self, time: float, reading: Mask, hopeless: Mask | None = None) -> None:
-        """The ``hopeless`` ones get a single request."""
+    def commit(self, time: float, reading: Mask) -> None:
         self.asked_at[reading] = time
         before, self._reading = self._reading, reading
         if not (self._is_needed and self._hears_answers and (reading | self.kept_on).any()):
             return
-        first = reading > (before if hopeless is None else before | hopeless)
+        first = reading > before
         self._timeouts[first] = time + self.seconds[first]
         waiting = (self.kept_on | first) & reading
         self.kept_on = waiting & (time + self._gap < self._timeouts - MIN_GAP / 2)

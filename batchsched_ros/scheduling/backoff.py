@@ -6,6 +6,7 @@ and enough of them have the target in view, the conditions stay as they are.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from .window import Conditions
 
 _LONGEST_REST = 24  # steps, or else
 _REST_PER_TRY = 6  # times as long as one try
-_MOST_DEARER = 4  # by which a dear sensor's rests are stretched while a cheaper one fails too
+_MOST_DEARER = 6  # than another, that a sensor counts as
 # What a step counts for if the robot stands, or if it has no reading while there is no max_sigma.
 _IDLE_STEP = 0.2
 
@@ -29,6 +30,9 @@ _IDLE_STEP = 0.2
 class SensorBackoff:
     """Exponential backoff: a sensor that misses FAILING requests in a row, and is no longer waited
     for, is rested until it answers, for twice as many steps after each try.
+
+    Under a ``max_sigma``, receivers that read the same states are likely to lose the sky together.
+    So while a cheap one fails, a dearer one is held back, for longer the dearer its try is.
 
     Some sensors, such as AMCL, say nothing while the robot stands. One that fails then is not
     blamed, and its rest ends when the robot moves.
@@ -76,47 +80,61 @@ class SensorBackoff:
             # What silenced that one, such as a tunnel, may have silenced the others too.
             self.excuse(np.ones_like(answered))
         elif missing.any():
-            enough = np.where(self._dearness() > 1, 1, FAILING)
+            enough = np.where(self._dearness(self.failing) > 1, 1, FAILING)
             new = (self.misses.in_a_row >= enough) & ~self.failing & ~self.wait.kept_on
             self._failing_since[new] = self.wait.asked_at[new]
             self._failed_standing[new] = self._stands
             self._rest(new)
+            if new.any():
+                held_until = self._clock + (self._dearness(new) - 1) * self._try_steps
+                np.maximum(self._rests_until, held_until, out=self._rests_until)
         return answered, missing
 
     def excuse(self, sensors: Mask) -> None:
         self.misses.excuse(sensors)
-        self._rests[sensors] = 0
+        self._rests[sensors] = self._rests_until[sensors] = 0
         self.is_any_failing = bool(self._rests.any())
 
     def commit(self, time: float, reading: Mask, *, stands: bool) -> None:
         stood, self._stands = self._stands, stands
         if stood and not stands:
             self.excuse(self._failed_standing & self.failing)
+        self.wait.commit(time, reading)
         if not self.is_any_failing:
-            self.wait.commit(time, reading)
             return
-        self.wait.commit(time, reading, (self._dearness() > 1) & ~self.failing)
         is_idle = stands or not (self._problem.bounded or reading.any())
         self._clock += _IDLE_STEP if is_idle else 1.0
         self._rest(reading & self.failing & ~self.wait.kept_on)
 
     def _rest(self, sensors: Mask) -> None:
         if sensors.any():
-            rests = np.maximum(2 * self._rests, np.maximum(self._try_steps / 2, 2))
+            rests = np.maximum(2 * self._rests, np.maximum(self._try_steps, 2))
             self._rests[sensors] = np.minimum(rests, self.longest_rests)[sensors]
-            self._rests_until[sensors] = self._clock + (self._rests * self._dearness())[sensors]
+            rests = self._rests * self._dearness(self.failing)
+            self._rests_until[sensors] = self._clock + rests[sensors]
             self.is_any_failing = True
 
-    def _dearness(self) -> Array:
-        """(m,): how much dearer a try is than that of a sensor which may be failing for the same
-        reason, as this one has not answered since. The cheap one is to find out when that ends."""
-        if not (self._problem.bounded and self.is_any_failing):
-            return np.ones(len(self._rests))
-        limits, failing = self._problem.constraint_arrays, self.failing
-        energies = energy_model(self._problem).of_run(limits.warm_up)
-        alike = self._failing_since[failing] > self.wait.answered_at[:, None]
-        cheapest = np.where(alike, energies[failing], np.inf).min(axis=1, initial=np.inf)
+    def _dearness(self, failing: Mask) -> Array:
+        """(m,): how much dearer a try is than that of the cheapest ``failing`` sensor of its kind.
+        It is 1 for a sensor that has answered since that one failed."""
+        problem = self._problem
+        if not (problem.bounded and failing.any()):
+            return np.ones(len(failing))
+        energies = energy_model(problem).of_run(problem.constraint_arrays.warm_up)
+        alike = self._kinds[failing] == self._kinds[:, None]
+        alike &= self._failing_since[failing] > self.wait.answered_at[:, None]
+        cheapest = np.where(alike, energies[failing], np.inf).min(axis=1)
         return np.asarray((energies / np.maximum(cheapest, 1e-30)).clip(1, _MOST_DEARER))
+
+    @cached_property
+    def _kinds(self) -> Indices:
+        """(m,): the same number for sensors that read the same states directly."""
+        numbers: dict[object, int] = {}
+        kinds = [
+            (sensor.target, getattr(sensor.model, "names", sensor.name))
+            for sensor in self._problem.sensors
+        ]
+        return np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])
 
     def trust(self, usable: Mask) -> Array:
         """(m,): the share of its information to expect of each sensor.
@@ -124,7 +142,7 @@ class SensorBackoff:
         Under a ``max_sigma`` a resting one stays off. Otherwise it is still read where nothing else
         wants its place, and one of the ``usable`` ones is always awake.
         """
-        resting = self.failing & (self._rests_until > self._clock)
+        resting = self._rests_until > self._clock
         if self._problem.bounded:
             return np.where(resting, 0.0, 1.0)
         if usable.any() and resting[usable].all():
