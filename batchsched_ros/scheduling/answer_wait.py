@@ -57,5 +57,7 @@ class AnswerWait:
         self._timeouts[first] = time + self.seconds[first]
         waiting = (self.kept_on | first) & reading
         self.kept_on = waiting & (time + self._gap < self._timeouts - MIN_GAP / 2)
-        in_vain = (waiting > self.kept_on) & self._warms_up & (self._misses.received == 0)
-        self._patience[in_vain] = np.minimum(2 * self._patience[in_vain], _MOST_PATIENCE)
+        unproven = self._misses.received == 0
+        in_vain = (waiting > self.kept_on) & self._warms_up & unproven
+        if in_vain.any() and unproven[self._misses.failing].all():  # or there may be no sky
+            self._patience[in_vain] = np.minimum(2 * self._patience[in_vain], _MOST_PATIENCE)
