@@ -11,8 +11,7 @@ from ..model.errors import located
 from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
 from ..scheduling.settings import METHODS, OBJECTIVES, parse_weights
-from ..simulation.loop import AVAILABILITIES
-from ..simulation.recording import Recording
+from ..simulation.recording import AVAILABILITIES, Recording
 
 
 def words(text: str) -> list[str]:

@@ -10,10 +10,12 @@ from batchsched_ros.msg import Outage, SensorActivation, SensorAvailability
 from ..model import fields
 from ..model.problem import Problem
 from ..ros.codecs import messages
+from ..ros.codecs.measurements import measurements_message, read_activation
 from ..ros.demo.sensing import Sensing
 from ..ros.node.follower import ModelFollower
 from ..ros.node.parameters import SEED, Parameter, Parameters
 from ..runtime.clock import ModelClock
+from ..simulation.recording import readings_of
 from ..simulation.world import World, parse_episode
 
 _DECLARED = (
@@ -75,9 +77,10 @@ class SimulatorNode(ModelFollower):
             time = clock.time(messages.from_time(activation.header.stamp))
             with self.warnings.ignoring("sensor_activation"):
                 if time >= self._world.time - 1e-9:
-                    self._sensing.answer(
-                        problem, activation, self._world.sample(time), self._world.truth
-                    )
+                    values, on = self._world.sample(time), read_activation(problem, activation)[1]
+                    readings, head = readings_of(problem, values, on), activation.header
+                    self._sensing.measurements.publish(measurements_message(problem, head, readings))
+                    self._sensing.publish_truth(head, self._world.truth)
 
 
 def main() -> int:

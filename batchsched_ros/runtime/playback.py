@@ -1,14 +1,17 @@
 """A recording as live nodes should meet it: from time 0, and nothing before it is due."""
 
+from bisect import insort
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
+from ..simulation.drivers import Message, RecordedDrivers
 from ..simulation.recording import Recording
 
 
@@ -19,24 +22,37 @@ class LivePlayback:
         self.recording, first = recording, float(recording.times[0])
         self.times = recording.times - first
         self.problem = _without_topics(problem).with_outages_shifted(-first).retimed(self.times)
-        self._inputs = deque((max(t - first, 0.0), u) for t, u in recording.input_samples())
+        self._first, self._drivers = first, RecordedDrivers(problem, recording)
+        # When each sample is due, its stamp, and its values.
+        samples = [(max(t - first, 0.0), u) for t, u in recording.input_samples()]
+        self._inputs = deque((time, time, values) for time, values in samples)
+        if samples and samples[0][0] and any(t.dynamics.topic for t in problem.targets):
+            # The tracker would backdate it if it came on its topic.
+            self._inputs.appendleft((samples[0][0], 0.0, samples[0][1]))
 
-    def available(self, row: int) -> Mask:
+    def available(self, step: int) -> Mask:
         """(m,): the sensors that have any reading."""
-        sensors = self.problem.channel_sensors[self.recording.present(row)]
-        return np.isin(np.arange(len(self.problem.sensors)), sensors)
+        return np.asarray(self._drivers.available[step])
 
-    def variances(self, row: int) -> dict[int, Array]:
+    def variances(self, step: int) -> dict[int, Array]:
         """By channel, of the readings that are there; NaN is the model's."""
         if self.recording.variances is None:
             return {}
-        present = np.flatnonzero(self.recording.present(row)).tolist()
-        return {channel: self.recording.variances[row, channel] for channel in present}
+        present = np.flatnonzero(self._drivers.present[step]).tolist()
+        return {channel: self.recording.variances[step, channel] for channel in present}
+
+    def messages(self, step: int, sensors: list[int]) -> list[Message]:
+        """What ``sensors`` give until the next step. One has the step's time, if only empty."""
+        on, now = np.isin(np.arange(len(self.problem.sensors)), sensors), float(self.times[step])
+        found = [m._replace(time=m.time - self._first) for m in self._drivers.messages(step, on)]
+        if not any(abs(message.time - now) < MIN_GAP / 2 for message in found):
+            insort(found, Message(now, {}, {}, []), key=attrgetter("time"))
+        return found
 
     def new_inputs(self, until: float) -> Iterator[tuple[float, Array]]:
         """The samples up to ``until`` that have not been given yet, with their times."""
         while until >= 0 and self._inputs and self._inputs[0][0] <= until + MIN_GAP:
-            yield self._inputs.popleft()
+            yield self._inputs.popleft()[1:]
 
 
 def _without_topics(problem: Problem) -> Problem:

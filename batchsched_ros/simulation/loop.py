@@ -15,12 +15,11 @@ from ..scheduling.scheduler import Scheduler
 from ..scheduling.settings import Settings, Weights
 from ..scheduling.window import Conditions
 from .drivers import Message, RecordedDrivers
-from .recording import LEAD_TIME, Recording
+from .recording import AVAILABILITIES, LEAD_TIME, Recording
 from .run import Run
 from .world import World, parse_episode
 
 DEFAULT_STEPS = 200
-AVAILABILITIES = ("known", "blind")
 _MOST_WARNINGS = 50
 _WARNING_STEPS = 10  # from one look at the tracker's warnings to the next
 _GAP = 1.5  # periods between two rows, from which one is missing

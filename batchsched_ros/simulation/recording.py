@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
 from ..numerics.linalg import Array, Indices, Mask
 
+AVAILABILITIES = ("known", "blind")
 LEAD_TIME = 0.05  # s before its step at which a driver is switched, as the node does by default
 
 
@@ -80,10 +81,6 @@ class Recording:
 
     def __len__(self) -> int:
         return len(self.times)
-
-    def present(self, row: int) -> Mask:
-        """(c,)"""
-        return ~np.isnan(self.values[row]).any(axis=1)
 
     @property
     def readings(self) -> ReadingLog:

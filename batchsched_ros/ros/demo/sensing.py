@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from rclpy.node import Node
+from std_msgs.msg import Header
 
 from batchsched_ros.msg import (
     SensorActivation,
@@ -13,12 +14,9 @@ from batchsched_ros.msg import (
     StateEstimate,
 )
 
-from ...model.problem import Problem
 from ...numerics.linalg import Array
-from ...simulation.recording import readings_of
 from ..codecs import messages
 from ..codecs.estimates import truth_message
-from ..codecs.measurements import measurements_message, read_activation
 from ..node import qos
 from ..node.shell import Alarm
 
@@ -67,11 +65,6 @@ class Sensing:
             self._measure(self._waiting.popleft()[1])
         self._alarm.set(self._waiting[0][0] if self._waiting else None)
 
-    def answer(
-        self, problem: Problem, activation: SensorActivation, values: Array, truth: Array
-    ) -> None:
-        """Publish the ``values`` (c, d) of the activated sensors only; NaN is no reading."""
-        readings = readings_of(problem, values, read_activation(problem, activation)[1])
-        self.measurements.publish(measurements_message(problem, activation.header, readings))
+    def publish_truth(self, head: Header, truth: Array) -> None:
         if not np.isnan(truth).all():
-            self._truth.publish(truth_message(activation.header, truth))
+            self._truth.publish(truth_message(head, truth))
