@@ -143,10 +143,6 @@ def _savings(comparison: Comparison) -> list[str]:
     return lines
 
 
-def interval_verdict(comparison: Comparison) -> list[str]:
-    return []
-
-
 def _method_verdict(comparison: Comparison) -> list[str]:
     choice, smoother = comparison.choice, comparison.best_for_smoother
     if comparison.trials.limits_nothing(choice.case) and not comparison.saves_energy:

@@ -101,7 +101,10 @@ class PlayerNode(PlainNode):
             self._is_blind or playback.recording.reading_log is not None
         ):
             # The measurements have no field for them, so they go ahead.
-            on, size = read_activation(playback.problem, activation)[1], playback.problem.reading_size
+            on, size = (
+                read_activation(playback.problem, activation)[1],
+                playback.problem.reading_size,
+            )
             for time, readings, variances, _ in playback.messages(row, on):
                 unknown = dict.fromkeys(readings, np.full(size, np.nan))
                 self._send_variances(clock, time, unknown | variances)

@@ -79,7 +79,9 @@ class SimulatorNode(ModelFollower):
                 if time >= self._world.time - 1e-9:
                     values, on = self._world.sample(time), read_activation(problem, activation)[1]
                     readings, head = readings_of(problem, values, on), activation.header
-                    self._sensing.measurements.publish(measurements_message(problem, head, readings))
+                    self._sensing.measurements.publish(
+                        measurements_message(problem, head, readings)
+                    )
                     self._sensing.publish_truth(head, self._world.truth)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..estimation.innovation import Readings
+from ..estimation.tracker import Readings
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask

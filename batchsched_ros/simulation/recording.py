@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimation.innovation import Readings
 from ..estimation.inputs import InputHistory
+from ..estimation.tracker import Readings, Tracker
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
@@ -82,6 +82,10 @@ class Recording:
     def __len__(self) -> int:
         return len(self.times)
 
+    def present(self, row: int) -> Mask:
+        """(c,)"""
+        return ~np.isnan(self.values[row]).any(axis=1)
+
     @property
     def readings(self) -> ReadingLog:
         if self.reading_log is not None:
@@ -146,7 +150,7 @@ class Recording:
         return [] if log is None else list(zip(log.times.tolist(), log.values, strict=True))
 
     def input_history(self, problem: Problem) -> InputHistory:
-        history = InputHistory(problem.default_input)
-        for time, values in self.input_samples():
-            history.add(time, values)
-        return history
+        tracker = Tracker(problem)
+        if (log := self.all_inputs) is not None:
+            tracker.add_inputs(*log)
+        return tracker.inputs
