@@ -1,7 +1,7 @@
 """Quality of service, and subscriptions that hear any kind of publisher."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -16,6 +16,8 @@ try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+Message = TypeVar("Message")
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -38,9 +40,9 @@ def latched_publisher(node: Node, kind: type, topic: str) -> Publisher:
 
 def subscribe(
     node: Node,
-    kind: type,
+    kind: type[Message],
     topic: str,
-    callback: Callable[[Any], None],
+    callback: Callable[[Message], None] | Callable[[bytes], None],
     profiles: Sequence[QoSProfile],
     *,
     raw: bool = False,
