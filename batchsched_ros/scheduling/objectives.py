@@ -28,10 +28,10 @@ class System(Protocol):
 class Term(NamedTuple):
     """One block's part in the cost. ``Block`` in src/objective/system.hpp describes the fields."""
 
-    root: Array
+    sqrt_cov: Array
     A: Array
     noise: Array
-    rows: Array
+    whitened_jacobian: Array
     sensors: Indices
     scale: Array
     max_variance: Array | None = None
@@ -45,16 +45,16 @@ def system_of(window: Window, goal: str, terms: list[Term], prices: Array | None
 
 def term_of(window: Window, block: LinearBlock, scale: Array | None = None) -> Term:
     """``scale`` (n,) has the square roots of the weights of the problem's states."""
-    rows, sensors = block.rows, block.sensors
+    rows, sensors = block.whitened_jacobian, block.sensors
     if len(window.problem.channels) > len(window.problem.sensors):
         rows, sensors = _by_sensor(rows, sensors)
-    own = np.zeros(len(block.root)) if scale is None else padded(scale, block, 0.0)
-    return Term(block.root, block.A, block.noise, rows, sensors, own)
+    own = np.zeros(len(block.sqrt_cov)) if scale is None else padded(scale, block, 0.0)
+    return Term(block.sqrt_cov, block.A, block.noise, rows, sensors, own)
 
 
 def padded(values: Array, block: LinearBlock, for_biases: float) -> Array:
     """A block's own entries of ``values`` (n,), and then one for each of its biases."""
-    own, biases = values[block.states], len(block.root) - len(block.states)
+    own, biases = values[block.states], len(block.sqrt_cov) - len(block.states)
     return np.concatenate((own, [for_biases] * biases)) if biases else own
 
 
@@ -73,14 +73,14 @@ def cost_of(system: System, schedule: Array | Mask) -> float:
     return compiled.cost(system, schedule)
 
 
-def savings_of(system: System, schedule: Array | Mask) -> tuple[Array, float]:
+def marginal_gains(system: System, schedule: Array | Mask) -> tuple[Array, float]:
     """(K, m): by how much one more reading would lower the cost; and the cost."""
-    return compiled.marginal_savings(system, schedule, True)
+    return compiled.marginal_gains(system, schedule, True)
 
 
 def slopes_of(system: System, shares: Array | Mask) -> tuple[Array, float]:
     """(K, m): how fast the cost falls with each share of a reading; and the cost."""
-    return compiled.marginal_savings(system, shares, False)
+    return compiled.marginal_gains(system, shares, False)
 
 
 def log_det(window: Window) -> System:
@@ -102,17 +102,19 @@ def bias_terms(window: Window) -> list[Term]:
     return [
         _biases_alone(term_of(window, block), len(block.states))
         for block in window.blocks
-        if len(block.root) > len(block.states)
+        if len(block.sqrt_cov) > len(block.states)
     ]
 
 
 def _biases_alone(whole: Term, n: int) -> Term:
-    known, biases = whole.root[:n], whole.root[n:]
+    known, biases = whole.sqrt_cov[:n], whole.sqrt_cov[n:]
     sigma = np.linalg.norm(known, axis=1, keepdims=True)
     _, values, right = np.linalg.svd(known / np.where(sigma > 0, sigma, 1.0))
     unseen = right[np.count_nonzero(values > 1e-12) :]
     root, A, noise = triangle(unseen @ biases.T).T, whole.A[:, n:, n:], whole.noise[:, n:, n:]
-    return Term(root, A, noise, whole.rows[..., n:], whole.sensors, whole.scale[n:], sign=-1.0)
+    return Term(
+        root, A, noise, whole.whitened_jacobian[..., n:], whole.sensors, whole.scale[n:], sign=-1.0
+    )
 
 
 def squared_error(
@@ -143,7 +145,7 @@ def variances_of(window: Window, reading: Array | Mask) -> tuple[Array, Array]:
     columns, first = np.empty(len(window.problem.state_names), dtype=np.intp), 0
     for block in window.blocks:
         columns[block.states] = first + np.arange(len(block.states))
-        first += len(block.root)
+        first += len(block.sqrt_cov)
     return filtered[:, columns], smoothed[:, columns]
 
 

@@ -100,7 +100,7 @@ class Plan:
         total, moves = 0.0, len(self._window) - 1
         for block in self._window.blocks:
             repeats = moves if len(block.noise) == 1 else 1
-            for root, count in ((block.root, 1), *((q, repeats) for q in block.noise[:moves])):
+            for root, count in ((block.sqrt_cov, 1), *((q, repeats) for q in block.noise[:moves])):
                 if (term := log_det_of(root[: len(block.states)])) is None:
                     return None
                 total += count * term

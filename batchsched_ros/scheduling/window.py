@@ -45,11 +45,15 @@ class LinearBlock(NamedTuple):
     """One block over K steps. A stack with one entry stands for all steps."""
 
     states: Indices  # in the problem, of the block's first states; its biases follow them
-    root: Array  # (N, N), of the covariance before the first step's readings
+    sqrt_cov: Array  # (N, N), of the covariance before the first step's readings
     A: Array  # (1 or K - 1, N, N)
     noise: Array  # (1 or K - 1, N, N), roots
-    rows: Array  # (1 or K, c, d, N), whitened; zero where a channel gives nothing
+    whitened_jacobian: Array  # (1 or K, c, d, N), whitened; zero where a channel gives nothing
     sensors: Indices  # (c,), the one that each channel belongs to
+
+    @property
+    def root(self) -> Array:
+        return self.sqrt_cov
 
 
 class Linearised(NamedTuple):
@@ -68,7 +72,9 @@ def linearise(situation: Situation, steps: int | None = None) -> Linearised:
     blocks = []
     for block, belief in zip(problem.blocks, situation.beliefs, strict=True):
         means, A, noise = block.path(numbers, belief.mean, conditions.input)
-        rows, in_view[:, block.channels] = _rows(block, numbers, means, belief.root, conditions)
+        rows, in_view[:, block.channels] = _jacobians(
+            block, numbers, means, belief.root, conditions
+        )
         blocks.append(LinearBlock(block.states, belief.root, A, noise, rows, block.sensors))
     count = len(problem.sensors)
     available = in_view
@@ -89,12 +95,12 @@ def having_read(
     on = reading[block.sensors]
     if not on.any():
         return belief
-    rows = _rows(block, np.array([step]), belief.mean[None], belief.root, conditions)[0][0, on]
+    rows = _jacobians(block, np.array([step]), belief.mean[None], belief.root, conditions)[0][0, on]
     rows = rows.reshape(-1, block.size)
     return belief.update(rows, np.zeros(len(rows)))
 
 
-def _rows(
+def _jacobians(
     block: Block, steps: Indices, means: Array, root: Array, conditions: Conditions
 ) -> tuple[Array, Mask]:
     """The rows to expect at ``means``, and (K, c) which channels are in view."""
@@ -136,7 +142,11 @@ class Window:
             return self
         moves = slice(max(count - 1, 1))
         blocks = tuple(
-            block._replace(A=block.A[moves], noise=block.noise[moves], rows=block.rows[:count])
+            block._replace(
+                A=block.A[moves],
+                noise=block.noise[moves],
+                whitened_jacobian=block.whitened_jacobian[:count],
+            )
             for block in self.blocks
         )
         steps, times, available = self.steps[:count], self.times[:count], self.available[:count]
@@ -144,4 +154,6 @@ class Window:
 
     def work(self) -> int:
         """About how many multiplications one step of the filter takes, overhead included."""
-        return sum(len(block.root) ** 3 + 100 for block in self.blocks) + self.available.shape[1]
+        return (
+            sum(len(block.sqrt_cov) ** 3 + 100 for block in self.blocks) + self.available.shape[1]
+        )

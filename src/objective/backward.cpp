@@ -60,10 +60,10 @@ bool Objective::backward(const Schedule& schedule, Index first, bool timed) {
 // Y ← (I - gain row)ᵀ Y, for the rows of the latest step and block from the last to the first.
 void Objective::carry_gains_back(const Span& weight) {
   const Index n = weight.rows;
-  for (; gains_.size() > gain_starts_.back(); gains_.resize(gains_.size() - 2 * n - 1)) {
-    const double* row = &gains_.back() - 2 * n;
+  for (; kalman_gains_.size() > gain_starts_.back(); kalman_gains_.resize(kalman_gains_.size() - 2 * n - 1)) {
+    const double* row = &kalman_gains_.back() - 2 * n;
     multiply_atb({scratch(0), n}, weight, {row + n, n});
-    subtract_outer(weight, row, scratch(0), gains_.back());
+    subtract_outer(weight, row, scratch(0), kalman_gains_.back());
   }
   gain_starts_.pop_back();
 }
@@ -76,7 +76,7 @@ void Objective::carry_information_back(const Block& block, Index k, const double
   Span wide{scratch(0), n, n};
   copy(wide, information(block, k));
   for_rows_read(block, shares, [&](Index index, double share) {
-    copy_row(wide.col(wide.cols++), block.rows.at(k), index, share);
+    copy_row(wide.col(wide.cols++), block.whitened_jacobians.at(k), index, share);
   });
   const Span root{scratch(1), n, n};
   triangle(wide, root, scratch(2));

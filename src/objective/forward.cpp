@@ -9,10 +9,10 @@ namespace {
 // A bound counts as passed a little early, so that a slight excess outweighs any energy too.
 constexpr double kBoundMargin = 1 + 2e-6;
 
-double excess_of(const ConstSpan& root, const Vector& max_variance, double* variances) {
-  row_products(variances, root, root);
+double excess_of(const ConstSpan& sqrt_cov, const Vector& max_variance, double* variances) {
+  row_products(variances, sqrt_cov, sqrt_cov);
   double excess = 0;
-  for (Index i = 0; i < root.rows; ++i) {
+  for (Index i = 0; i < sqrt_cov.rows; ++i) {
     if (const double variance = kBoundMargin * variances[i]; variance > max_variance(i)) {
       excess += std::log(variance / max_variance(i));
     }
@@ -20,9 +20,9 @@ double excess_of(const ConstSpan& root, const Vector& max_variance, double* vari
   return excess;
 }
 
-double weighted_trace(const ConstSpan& root, const Vector& scale, double* scratch) {
-  const Span scaled{scratch, root.rows, root.cols};
-  scale_rows(scaled, scale.data(), root);
+double weighted_trace(const ConstSpan& sqrt_cov, const Vector& scale, double* scratch) {
+  const Span scaled{scratch, sqrt_cov.rows, sqrt_cov.cols};
+  scale_rows(scaled, scale.data(), sqrt_cov);
   return squared_norm(scaled);
 }
 
@@ -43,9 +43,9 @@ Filter Objective::start() const {
   filter.numbers.resize(system_.filter_size);
   for (const Block& block : system_.blocks) {
     const Index n = block.states;
-    copy(part(filter, block).top(n), span(block.root));
+    copy(part(filter, block).top(n), span(block.sqrt_cov));
     if (block.past_weight.size() > 0 && system_.goal == Goal::kMse) {
-      multiply(part(filter, block).rows_from(n, n), span(block.past_weight), span(block.root));
+      multiply(part(filter, block).rows_from(n, n), span(block.past_weight), span(block.sqrt_cov));
     }
   }
   return filter;
@@ -56,27 +56,27 @@ void Objective::read(Filter& filter, Index k, const double* shares) {
   double* sum = scratch(1);
   for (const Block& block : system_.blocks) {
     const Index n = block.states;
-    const Span root = part(filter, block);
-    const ConstSpan rows = block.rows.at(k);
-    if (keeps_gains_) {
-      gain_starts_.push_back(gains_.size());
+    const Span sqrt_cov = part(filter, block);
+    const ConstSpan rows = block.whitened_jacobians.at(k);
+    if (keeps_kalman_gains_) {
+      gain_starts_.push_back(kalman_gains_.size());
     }
     Gain gain;
     for_rows_read(block, shares, [&](Index index, double weight) {
       copy_row(row, rows, index, weight);
-      const double power = read_row(root, row, scratch(2), sum);
+      const double power = read_row(sqrt_cov, row, scratch(2), sum);
       gain.add(power);
-      if (keeps_gains_) {
-        gains_.insert(gains_.end(), row, row + n);
-        gains_.insert(gains_.end(), sum, sum + n);
-        gains_.push_back(1 / (1 + power));
+      if (keeps_kalman_gains_) {
+        kalman_gains_.insert(kalman_gains_.end(), row, row + n);
+        kalman_gains_.insert(kalman_gains_.end(), sum, sum + n);
+        kalman_gains_.push_back(1 / (1 + power));
       }
     });
     if (system_.goal == Goal::kLogDet) {
       filter.cost -= block.sign * gain.total();
     } else if (system_.goal == Goal::kFilterMse) {
-      filter.cost += weighted_trace(root, block.scale, sum);
-      filter.excess += system_.bounded ? excess_of(root, block.max_variance, sum) : 0;
+      filter.cost += weighted_trace(sqrt_cov, block.scale, sum);
+      filter.excess += system_.bounded ? excess_of(sqrt_cov, block.max_variance, sum) : 0;
     }
   }
   for (Index i = 0; i < system_.prices.size(); ++i) {
@@ -152,8 +152,8 @@ double Objective::worst_ratio(const Filter& filter) const {
 }
 
 double Objective::forward(const Schedule& schedule, const Filter& filter, Index first, bool timed) {
-  keeps_gains_ = system_.goal == Goal::kFilterMse;
-  gains_.clear();
+  keeps_kalman_gains_ = system_.goal == Goal::kFilterMse;
+  kalman_gains_.clear();
   gain_starts_.clear();
   filtered_.resize(system_.steps);
   running_ = filter;
@@ -164,7 +164,7 @@ double Objective::forward(const Schedule& schedule, const Filter& filter, Index 
     read(running_, k, &schedule(k, 0));
     filtered_[k] = running_;
   }
-  keeps_gains_ = false;
+  keeps_kalman_gains_ = false;
   return total(running_);
 }
 

@@ -27,9 +27,9 @@ struct Filter {
 
 struct View {
   // For each block, in terms of ξ, the sensors' rows above the rows that weigh the error; then the
-  // slots' savings.
+  // slots' gains.
   std::vector<double> numbers;
-  std::vector<char> scored;  // whether each block's savings are up to date
+  std::vector<char> scored;  // whether each block's gains are up to date
   double cost = 0;           // as opened, but for Filter::cost, and a constant of the future
 };
 
@@ -60,7 +60,7 @@ class Objective {
   // scoring.cpp. A view that does not look `ahead` weighs this step's error alone.
   void open(View& view, const Filter& filter, Index k, bool ahead);
   double add(View& view, Index sensor, bool costed = false);  // if so, returns what it saves
-  const Vector& savings(View& view);
+  const Vector& marginal_gains(View& view);
   // What a vanishing share of each reading saves, per share: the gradient, less its sign.
   const Vector& slopes(View& view);
   // After `smooth`, under mse: of all states at step k, given the readings so far, and given all.
@@ -107,8 +107,8 @@ class Objective {
   std::vector<Filter> filtered_;
   // For filter_mse: each row that the forward pass read, P rowᵀ and 1 / its variance; and where
   // those of each step and block start.
-  bool keeps_gains_ = false;
-  std::vector<double> gains_;
+  bool keeps_kalman_gains_ = false;
+  std::vector<double> kalman_gains_;
   std::vector<std::size_t> gain_starts_;
   Filter running_;
   Vector scores_;

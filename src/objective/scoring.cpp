@@ -30,7 +30,7 @@ void Objective::open(View& view, const Filter& filter, Index k, bool ahead) {
     const double gain = condition(block, filter, k, ahead);
     const Span conditioned{scratch(0), system_.filter_rows(block), n};
     const Span matrix = part(view, block);
-    multiply(matrix.top(count), block.rows.at(k), conditioned.top(n));
+    multiply(matrix.top(count), block.whitened_jacobians.at(k), conditioned.top(n));
     if (system_.goal == Goal::kLogDet) {
       view.cost -= block.sign * gain;
       continue;
@@ -47,7 +47,7 @@ void Objective::open(View& view, const Filter& filter, Index k, bool ahead) {
 }
 
 double Objective::add(View& view, Index sensor, bool costed) {
-  double saving = 0;
+  double marginal_gain = 0;
   for (const System::Use& use : system_.uses[sensor]) {
     const Block& block = system_.blocks[use.block];
     const Span matrix = part(view, block);
@@ -62,12 +62,12 @@ double Objective::add(View& view, Index sensor, bool costed) {
       view.scored[use.block] = 0;
       if (costed) {
         gain.add(power);
-        saving += squared_norm({scratch(1) + count, matrix.rows - count}) / (1 + power);
+        marginal_gain += squared_norm({scratch(1) + count, matrix.rows - count}) / (1 + power);
       }
     }
-    saving += system_.goal == Goal::kLogDet ? block.sign * gain.total() : 0;
+    marginal_gain += system_.goal == Goal::kLogDet ? block.sign * gain.total() : 0;
   }
-  return saving;
+  return marginal_gain;
 }
 
 // Gram-Schmidt on the rows [G I] of each sensor, all sensors at once. With g the part of a row that
@@ -78,9 +78,9 @@ void Objective::score(const Block& block, const Span& matrix) {
   using Column = Eigen::Map<Eigen::ArrayXd>;
   const Index n = block.states, c = block.slots(), d = block.components;
   const Span squares{scratch(1), c, d + 1};  // s for each row, and a spare
-  Column savings(matrix.col(n), c), spare(squares.col(d), c);
+  Column gains(matrix.col(n), c), spare(squares.col(d), c);
   const auto rows = [&](Index j) { return Span{scratch(0) + j * c * (n + d), c, n + j + 1}; };
-  savings.setZero();
+  gains.setZero();
   for (Index j = 0; j < d; ++j) {
     const Span row = d == 1 ? matrix.top(c) : rows(j);
     if (d > 1) {
@@ -98,7 +98,7 @@ void Objective::score(const Block& block, const Span& matrix) {
       const Span product{scratch(2), c, matrix.rows - c * d};
       multiply_abt(product, row.left(n), matrix.rows_from(c * d, product.cols));
       row_products(spare.data(), product, product);
-      savings += spare / (1 + Column(squares.col(j), c));
+      gains += spare / (1 + Column(squares.col(j), c));
     }
   }
   for (Index slot = 0; slot < c && system_.goal == Goal::kLogDet; ++slot) {
@@ -106,11 +106,11 @@ void Objective::score(const Block& block, const Span& matrix) {
     for (Index j = 0; j < d; ++j) {
       gain.add(squares(slot, j));
     }
-    savings(slot) = block.sign * gain.total();
+    gains(slot) = block.sign * gain.total();
   }
 }
 
-const Vector& Objective::savings(View& view) {
+const Vector& Objective::marginal_gains(View& view) {
   scores_.setZero();
   auto scored = view.scored.begin();
   for (const Block& block : system_.blocks) {
@@ -118,13 +118,13 @@ const Vector& Objective::savings(View& view) {
     if (std::exchange(*scored++, 1) == 0) {
       score(block, matrix);
     }
-    const double* saving = matrix.col(block.states);
+    const double* marginal_gain = matrix.col(block.states);
     for (const Index sensor : block.sensors) {
-      scores_(sensor) += *saving++;
+      scores_(sensor) += *marginal_gain++;
     }
   }
-  for (double& saving : scores_) {
-    saving = saving > 0 ? saving : 0;  // NaN too
+  for (double& marginal_gain : scores_) {
+    marginal_gain = marginal_gain > 0 ? marginal_gain : 0;  // NaN too
   }
   return scores_;
 }

@@ -90,7 +90,7 @@ double Objective::steady_cost(const Schedule& pattern, Index settling_steps) {
     Stretch stretch(block.states, scratch(0), scratch(1));
     for (Index k = 0; k < pattern.rows(); ++k) {
       for_rows_read(block, &pattern(k, 0), [&](Index index, double) {
-        copy_row(scratch(2), block.rows.at(k), index);
+        copy_row(scratch(2), block.whitened_jacobians.at(k), index);
         stretch.read(scratch(2));
       });
       stretch.move(block.transitions.at(k), block.noises.at(k));

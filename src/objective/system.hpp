@@ -27,10 +27,10 @@ struct Block {
   Index states = 0;            // n
   Index components = 0;        // d, of one reading
   std::vector<Index> sensors;  // c of the system's; a sensor's place here is its slot
-  Matrix root;                 // of the covariance before the first step's readings
+  Matrix sqrt_cov;             // of the covariance before the first step's readings
   Stack transitions;           // A
-  Stack noises;                // roots of Q
-  Stack rows;                  // R^(-1/2) C, (d c, n): every slot's first row, then its second...
+  Stack noises;                // square roots of Q
+  Stack whitened_jacobians;    // R^(-1/2) C, (d c, n): all first rows, then all second...
   Vector scale;                // the square roots of the states' weights
   Vector max_variance;         // infinite where there is no bound
   Matrix past_weight;          // for mse: earlier steps add |past_weight x|² for an error x

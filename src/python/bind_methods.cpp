@@ -88,11 +88,11 @@ void bind_figures(py::module_& module) {
     const Schedule schedule = schedule_of(array, system);
     return released(system, nullptr, [&](Objective& it) { return it.cost(schedule); });
   });
-  module.def("marginal_savings", [](const System& system, const Array& array, bool whole) {
+  module.def("marginal_gains", [](const System& system, const Array& array, bool whole) {
     const Schedule shares = schedule_of(array, system);
     return to_python(released(system, nullptr, [&](Objective& it) {
       Found found;
-      found.cost = marginal_savings(it, shares, it.start(), 0, whole, found.schedule);
+      found.cost = marginal_gains(it, shares, it.start(), 0, whole, found.schedule);
       return found;
     }));
   });

@@ -56,22 +56,22 @@ Stack rows_of(const Array& array, const Block& block) {
   return stack;
 }
 
-// (root, A, noise, rows, sensors, scale, max_variance or None, past_weight or None, sign)
+// (sqrt_cov, A, noise, whitened_jacobian, sensors, scale, max_variance or None, past_weight or None, sign)
 Block block_of(const py::tuple& parts, Index sensors) {
   require(parts.size() == 9, "block", "wrong number of parts");
   const auto part = [&](int index) { return parts[index].cast<Array>(); };
   Block block;
-  block.root = matrix_of(part(0), "root", kAny, kAny);
-  const Index n = block.states = block.root.rows();
-  require(n > 0 && block.root.cols() == n, "root", "not square");
+  block.sqrt_cov = matrix_of(part(0), "sqrt_cov", kAny, kAny);
+  const Index n = block.states = block.sqrt_cov.rows();
+  require(n > 0 && block.sqrt_cov.cols() == n, "sqrt_cov", "not square");
   block.transitions = squares_of(part(1), "A", n);
   block.noises = squares_of(part(2), "noise", n);
   block.sensors = indices_of<Index>(parts[4].cast<Integers>(), "sensors", kAny, sensors);
   const Array rows = part(3);
-  require_shape(rows, "rows", {kAny, block.slots(), kAny, n});
-  require(rows.shape(0) > 0 && rows.shape(2) > 0, "rows", "empty");
+  require_shape(rows, "whitened_jacobian", {kAny, block.slots(), kAny, n});
+  require(rows.shape(0) > 0 && rows.shape(2) > 0, "whitened_jacobian", "empty");
   block.components = rows.shape(2);
-  block.rows = rows_of(rows, block);
+  block.whitened_jacobians = rows_of(rows, block);
   block.scale = vector_of(part(5), "scale", n);
   block.max_variance.setConstant(n, kInfinity);
   if (!parts[6].is_none()) {

@@ -172,18 +172,18 @@ class Beam {
   void extend(Index index, Index room) {
     Open& parent = open_[index];
     const Commitments& made = parent.made;
-    const Vector& savings = objective_.savings(parent.view);
+    const Vector& gains = objective_.marginal_gains(parent.view);
     bool is_full = true;
     bool guided = parent.partial.guided;
-    for (Index i = 0; i < savings.size(); ++i) {
+    for (Index i = 0; i < gains.size(); ++i) {
       const bool is_guides = guided && guide_(step_, i) != kOff;
-      const bool outranked = parent.partial.rank - savings(i) > cutoff_ && !is_guides;
+      const bool outranked = parent.partial.rank - gains(i) > cutoff_ && !is_guides;
       if ((outranked && !is_full) || !rules_.fits(made, i)) {
         continue;
       }
       is_full = false;
       Partial child = parent.partial;
-      child.rank -= savings(i);
+      child.rank -= gains(i);
       child.set += scrambled(i);
       child.source = index;
       child.sensor = i;

@@ -40,12 +40,12 @@ class GreedyStep {
     }
   }
 
-  const Vector& savings() { return objective_.savings(view_); }
+  const Vector& marginal_gains() { return objective_.marginal_gains(view_); }
 
-  // What a `saving` is worth, or zero if the sensor is not to be had.
-  double worth(const Commitments& made, Index sensor, double saving, bool frugal) const {
+  // What a `gain` is worth, or zero if the sensor is not to be had.
+  double worth(const Commitments& made, Index sensor, double gain, bool frugal) const {
     if (!rules_.coupled() && !frugal) {
-      return saving + kTiny;
+      return gain + kTiny;
     }
     const Run run = rules_.run_of(made, sensor);
     if (run.ready >= run.until && run.until < rules_.steps()) {
@@ -53,7 +53,7 @@ class GreedyStep {
     }
     const auto steps = static_cast<double>(1 + std::max<Index>(run.ready - made.step, 0));
     if (!rules_.has_energy_limit() && !frugal) {
-      return (saving + kTiny) / steps;
+      return (gain + kTiny) / steps;
     }
     const double cost = rules_.limits().costs(sensor) * static_cast<double>(run.until - made.step);
     const double at_hand = made.credit + advance_;
@@ -62,9 +62,9 @@ class GreedyStep {
     }
     const double least = frugal ? 0 : steps * at_hand / rules_.places(made);
     if (by_ratio_) {
-      saving = -std::log1p(-std::min(saving / std::max(view_.cost, kTiny), 1 - 1e-12));
+      gain = -std::log1p(-std::min(gain / std::max(view_.cost, kTiny), 1 - 1e-12));
     }
-    return saving / std::max({cost, least, 1e-9 * rules_.dearest_run(), 1e-100});
+    return gain / std::max({cost, least, 1e-9 * rules_.dearest_run(), 1e-100});
   }
 
   // The sensor that is worth the most, or -1. Ties, rounding included, go to the one listed first.
@@ -72,18 +72,18 @@ class GreedyStep {
     if (rules_.places(made) < 1) {
       return -1;
     }
-    const Vector& saving = savings();
+    const Vector& gains = marginal_gains();
     Index chosen = -1;
     double most = 0;
-    for (Index i = 0; i < saving.size(); ++i) {
-      const double each = worth(made, i, saving(i), frugal);
+    for (Index i = 0; i < gains.size(); ++i) {
+      const double each = worth(made, i, gains(i), frugal);
       if (each > most * kTie &&
           (rules_.fits(made, i) || (saves_up_ && rules_.fits_later(made, i)))) {
         chosen = i;
         most = each;
       }
     }
-    return chosen < 0 || rules_.fits(made, chosen) ? chosen : best_free(made, saving);
+    return chosen < 0 || rules_.fits(made, chosen) ? chosen : best_free(made, gains);
   }
 
   void take(Commitments& made, Index sensor) {
@@ -107,10 +107,10 @@ class GreedyStep {
   void read(Index sensor) { view_.cost -= objective_.add(view_, sensor, by_ratio_); }
 
   // Of the sensors that cost nothing, or -1.
-  Index best_free(const Commitments& made, const Vector& saving) const {
+  Index best_free(const Commitments& made, const Vector& gains) const {
     Index chosen = -1;
-    for (Index i = 0; i < saving.size(); ++i) {
-      if (rules_.limits().costs(i) == 0 && (chosen < 0 || saving(i) > saving(chosen)) &&
+    for (Index i = 0; i < gains.size(); ++i) {
+      if (rules_.limits().costs(i) == 0 && (chosen < 0 || gains(i) > gains(chosen)) &&
           rules_.fits(made, i)) {
         chosen = i;
       }
@@ -127,9 +127,9 @@ class GreedyStep {
 };
 
 // Holds the bounds on little energy: reads only what cannot wait for the next step.
-class Saver {
+class BoundKeeper {
  public:
-  Saver(Objective& objective, const Rules& rules)
+  BoundKeeper(Objective& objective, const Rules& rules)
       : objective_(objective),
         rules_(rules),
         frugal_(objective, rules),
@@ -192,13 +192,13 @@ class Saver {
 };
 
 // Under an energy limit, the least worth for which a sensor still gets its turn.
-double least_worth(GreedyStep& chooser, const Rules& rules, const Commitments& made) {
-  const Index best = chooser.best(made, false);
+double least_worth(GreedyStep& step, const Rules& rules, const Commitments& made) {
+  const Index best = step.best(made, false);
   if (best < 0) {
     return kInfinity;
   }
   const bool to_spare = made.credit > rules.dearest_run() * rules.places(made);
-  return to_spare ? kTiny : chooser.worth(made, best, chooser.savings()(best), false) / 2;
+  return to_spare ? kTiny : step.worth(made, best, step.marginal_gains()(best), false) / 2;
 }
 
 }  // namespace
@@ -213,16 +213,16 @@ Found greedy(Objective& objective, const Rules& rules, const Schedule& expected,
   if (ahead) {
     objective.look_ahead(expected, filter, 0, timed);
   }
-  GreedyStep chooser(objective, rules);
-  Saver saver(objective, rules);
+  GreedyStep step(objective, rules);
+  BoundKeeper keeper(objective, rules);
   for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
     if (timed && objective.deadline().passed()) {
       return {schedule.topRows(made.step), kInfinity};
     }
     if (system.bounded) {
-      saver.fill(filter, made, ahead);
+      keeper.fill(filter, made, ahead);
     } else {
-      chooser.fill(filter, made, ahead);
+      step.fill(filter, made, ahead);
     }
     rules.write(made, &schedule(made.step, 0));
     objective.step(filter, made.step, &schedule(made.step, 0));
@@ -235,12 +235,12 @@ std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules,
   Index second_turn = turn;
   const bool weighs = rules.has_energy_limit();
   Filter filter = objective.start();
-  GreedyStep chooser(objective, rules);
+  GreedyStep step(objective, rules);
   for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
     double least = 0;
     if (weighs) {
-      chooser.open(filter, made, false);
-      least = least_worth(chooser, rules, made);
+      step.open(filter, made, false);
+      least = least_worth(step, rules, made);
     }
     const Index first = turn;
     for (Index i = first; i < first + rules.sensors() && rules.places(made) >= 1; ++i) {
@@ -250,8 +250,8 @@ std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules,
       }
       if (!weighs) {
         rules.add(made, sensor);
-      } else if (chooser.worth(made, sensor, chooser.savings()(sensor), false) >= least) {
-        chooser.take(made, sensor);
+      } else if (step.worth(made, sensor, step.marginal_gains()(sensor), false) >= least) {
+        step.take(made, sensor);
       } else {
         continue;
       }

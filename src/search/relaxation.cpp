@@ -12,14 +12,14 @@ constexpr double kCloseEnough = 1e-4;
 
 }  // namespace
 
-double marginal_savings(Objective& objective, const Schedule& shares, const Filter& filter,
-                        Index first, bool whole, Schedule& savings) {
+double marginal_gains(Objective& objective, const Schedule& shares, const Filter& filter,
+                        Index first, bool whole, Schedule& gains) {
   const double cost = objective.smooth(shares, filter, first);
-  savings.resize(shares.rows(), shares.cols());
+  gains.resize(shares.rows(), shares.cols());
   View view;
   for (Index k = first; k < shares.rows(); ++k) {
     objective.open(view, objective.filtered(k), k, true);
-    savings.row(k) = (whole ? objective.savings(view) : objective.slopes(view)).transpose();
+    gains.row(k) = (whole ? objective.marginal_gains(view) : objective.slopes(view)).transpose();
   }
   return cost;
 }
@@ -102,7 +102,7 @@ Cut Relaxation::bound(const Filter& filter, Index first, double energy, Index it
   Cut best;
   double length = 0;
   for (Index iteration = 0; iteration < iterations; ++iteration) {
-    const double cost = marginal_savings(objective_, shares_, filter, first, false, slopes_);
+    const double cost = marginal_gains(objective_, shares_, filter, first, false, slopes_);
     const auto slopes = slopes_.bottomRows(count).array();
     const auto shares = shares_.bottomRows(count).array();
     if (!(slopes.allFinite() && std::isfinite(cost))) {

@@ -15,8 +15,8 @@ namespace batchsched {
 
 // For the steps from `first` on, what each reading would save with all the others as they are: a
 // whole one, or else a vanishing share, per share. Returns the cost.
-double marginal_savings(Objective& objective, const Schedule& shares, const Filter& filter,
-                        Index first, bool whole, Schedule& savings);
+double marginal_gains(Objective& objective, const Schedule& shares, const Filter& filter,
+                        Index first, bool whole, Schedule& gains);
 
 // No schedule costs less than `least`.
 struct Cut {

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from batchsched_ros import InputError, build_problem, plan, simulate
-from batchsched_ros.scheduling.receding_horizon import RecedingHorizon
-from batchsched_ros.scheduling.settings import Settings
+from batchsched_ros import InputError, Scheduler, build_problem, plan, simulate
 from batchsched_ros.scheduling.window import Conditions
 from support import problems
 from support.oracles import Dense, readings, violations
@@ -50,7 +48,7 @@ def test_limits_hold_across_slides(method, seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_hard_limits_hold_when_sensors_fail_unannounced(seed):
     model = problems.constrained(seed, steps=6, sensors=4)
-    horizon = RecedingHorizon(build_problem(model), Settings("lookahead"))
+    horizon = Scheduler(build_problem(model), "lookahead")
     available = np.random.default_rng(seed).random((30, 4)) > 0.25
     active = np.array([horizon.advance(Conditions(row)).active for row in available])
     assert not (active & ~available).any()

@@ -39,14 +39,14 @@ def calls(system, rules, schedule):
 @pytest.mark.parametrize(
     "change",
     [
-        {"root": np.eye(3)[:2]},
-        {"root": np.zeros((0, 0))},
+        {"sqrt_cov": np.eye(3)[:2]},
+        {"sqrt_cov": np.zeros((0, 0))},
         {"A": np.eye(3)},
         {"A": np.zeros((0, 3, 3))},
         {"noise": np.zeros((1, 4, 4))},
-        {"rows": np.zeros((1, 2, 1, 3))},
-        {"rows": np.zeros((1, 3, 0, 3))},
-        {"rows": np.zeros((1, 3, 1, 2))},
+        {"whitened_jacobian": np.zeros((1, 2, 1, 3))},
+        {"whitened_jacobian": np.zeros((1, 3, 0, 3))},
+        {"whitened_jacobian": np.zeros((1, 3, 1, 2))},
         {"sensors": np.array([0, 1, 3])},
         {"sensors": np.array([-1, 1, 2])},
         {"scale": np.ones(2)},
@@ -80,7 +80,7 @@ def test_the_rules_of_another_window_are_refused():
 
 @pytest.mark.parametrize("goal", OBJECTIVES)
 @pytest.mark.parametrize("poison", [np.nan, np.inf, 1e300, 0.0])
-@pytest.mark.parametrize("field", ["root", "A", "noise", "rows", "scale"])
+@pytest.mark.parametrize("field", ["sqrt_cov", "A", "noise", "whitened_jacobian", "scale"])
 def test_no_number_crashes_it_or_breaks_a_rule(field, poison, goal):
     window = window_of(problems.constrained(len(field)))
     term = term_of(window, window.blocks[0], np.ones(3))

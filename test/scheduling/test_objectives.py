@@ -1,10 +1,10 @@
-"""Each objective's cost, savings and slopes, against the dense formulas."""
+"""Each objective's cost, gains and slopes, against the dense formulas."""
 
 import numpy as np
 import pytest
 
 from batchsched_ros import build_problem, plan
-from batchsched_ros.scheduling.objectives import cost_of, objective_of, savings_of, slopes_of
+from batchsched_ros.scheduling.objectives import cost_of, marginal_gains, objective_of, slopes_of
 from batchsched_ros.scheduling.settings import OBJECTIVES, Settings
 from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
@@ -29,17 +29,17 @@ def prepared(seed, objective):
 @pytest.mark.parametrize("seed", range(8))
 def test_cost_and_savings(seed, objective):
     system, cost, mask = prepared(seed, objective)
-    savings, total = savings_of(system, mask)
+    gains, total = marginal_gains(system, mask)
     assert total == pytest.approx(cost(mask)) == cost_of(system, mask)
     for k, i in np.argwhere(~mask):
         more = mask.copy()
         more[k, i] = True
         saved = total - cost(more)
         if objective == "filter_mse":  # the later gains are held, which can only save less
-            assert 0 < savings[k, i] <= saved + 1e-8
-            assert k < len(mask) - 1 or savings[k, i] == pytest.approx(saved)
+            assert 0 < gains[k, i] <= saved + 1e-8
+            assert k < len(mask) - 1 or gains[k, i] == pytest.approx(saved)
         else:
-            assert savings[k, i] == pytest.approx(saved, abs=1e-7)
+            assert gains[k, i] == pytest.approx(saved, abs=1e-7)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

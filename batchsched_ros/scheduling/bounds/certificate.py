@@ -10,7 +10,7 @@ from ..objectives import (
     bias_terms,
     cost_of,
     log_det,
-    savings_of,
+    marginal_gains,
     slopes_of,
     system_of,
     whole_terms,
@@ -27,7 +27,7 @@ _ROUNDING = 1e-9  # a bound is loosened by this share, so that rounding cannot m
 def gain_bound(window: Window, reading: Mask) -> float:
     """No feasible schedule gains more. ``reading`` is any schedule; a good one tightens it."""
     objective, polytope = log_det(window), Polytope(window)
-    savings, cost = savings_of(objective, reading)
+    gains, cost = marginal_gains(objective, reading)
     if bias_terms(window):
         # Neither submodular nor concave, but below a concave function less a linear one.
         charges = _least_bias_gains(window)
@@ -36,7 +36,7 @@ def gain_bound(window: Window, reading: Mask) -> float:
         bound = -max(relaxed, cost_of(objective, window.available))
     else:
         charges = np.zeros(reading.shape)
-        bound = polytope.best(savings * ~reading)[0] - cost  # submodularity
+        bound = polytope.best(gains * ~reading)[0] - cost  # submodularity
         bound = min(bound, -least_cost(window, objective, reading))
         if window.limits.budget_only and bound > -cost * _LOOSE:
             bound = min(bound, -2 * greedy(window, objective).cost)  # Theorem 2
@@ -48,9 +48,10 @@ def gain_bound(window: Window, reading: Mask) -> float:
 def _least_bias_gains(window: Window) -> Array:
     """(K, m): what each reading tells of the biases even if their earlier values are known."""
     terms = [
-        term._replace(root=0 * term.root, A=0 * term.A, sign=1.0) for term in bias_terms(window)
+        term._replace(sqrt_cov=0 * term.sqrt_cov, A=0 * term.A, sign=1.0)
+        for term in bias_terms(window)
     ]
-    return savings_of(system_of(window, "log_det", terms), np.zeros(window.available.shape))[0]
+    return marginal_gains(system_of(window, "log_det", terms), np.zeros(window.available.shape))[0]
 
 
 def least_cost(

@@ -93,11 +93,13 @@ def _theorem3_terms(problem: Problem) -> tuple[float, float] | None:
     window = Window.of(Situation.initial(problem))
     norm, information, variance, count = 0.0, 0.0, np.inf, len(window)
     for block, model in zip(window.blocks, problem.blocks, strict=True):
-        if any(log_det_of(root) is None for root in (block.root, *block.noise[: count - 1])):
+        if any(log_det_of(root) is None for root in (block.sqrt_cov, *block.noise[: count - 1])):
             return None
         # The diagonal of the block-tridiagonal information of the unsensed batch state.
-        noises = np.broadcast_to(block.noise, (max(count - 1, 1), *block.root.shape))[: count - 1]
-        whiteners = np.linalg.inv(np.concatenate((block.root[None], noises)))
+        noises = np.broadcast_to(block.noise, (max(count - 1, 1), *block.sqrt_cov.shape))[
+            : count - 1
+        ]
+        whiteners = np.linalg.inv(np.concatenate((block.sqrt_cov[None], noises)))
         diagonal = (whiteners**2).sum(axis=1)
         diagonal[:-1] += ((whiteners[1:] @ block.A) ** 2).sum(axis=1)
         information = max(information, diagonal.max())
@@ -105,7 +107,7 @@ def _theorem3_terms(problem: Problem) -> tuple[float, float] | None:
         for slot, channel in enumerate(model.channels):
             own = noise[:, slot, : (size := problem.channels[channel].size), :size]
             variance = min(variance, np.linalg.svd(own, compute_uv=False).min() ** 2)
-        C = noise @ block.rows
-        C = C.reshape(len(C), C.shape[1] * C.shape[2], len(block.root))
+        C = noise @ block.whitened_jacobian
+        C = C.reshape(len(C), C.shape[1] * C.shape[2], len(block.sqrt_cov))
         norm = max(norm, np.linalg.eigvalsh(transposed(C) @ C).max())
     return float(norm / variance), float(information / count)

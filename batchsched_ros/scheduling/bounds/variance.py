@@ -30,7 +30,10 @@ def variance_bound(
     terms: list[Term], polytope: Polytope, reading: Mask, charges: Array, to_beat: float
 ) -> float:
     """No schedule's gain, less its ``charges`` (K, m), is more. Infinite if none is found."""
-    if len(reading) * sum(term.root.size + term.rows[0].size for term in terms) > _MOST_NUMBERS:
+    if (
+        len(reading) * sum(term.sqrt_cov.size + term.whitened_jacobian[0].size for term in terms)
+        > _MOST_NUMBERS
+    ):
         return np.inf
     found = [np.inf]
     try:
@@ -69,8 +72,10 @@ class _Block:
 
     def __init__(self, term: Term, reading: Mask) -> None:
         steps, self._sensors = np.arange(len(reading)), term.sensors
-        A, noise, rows = (stack[steps % len(stack)] for stack in (term.A, term.noise, term.rows))
-        root, usual = term.root, np.zeros(term.root.shape)
+        A, noise, rows = (
+            stack[steps % len(stack)] for stack in (term.A, term.noise, term.whitened_jacobian)
+        )
+        root, usual = term.sqrt_cov, np.zeros(term.sqrt_cov.shape)
         for k, on in enumerate(reading[:, term.sensors]):
             usual += squared(root) / len(steps)
             read = rows[k, on].reshape(-1, len(root))
@@ -80,7 +85,7 @@ class _Block:
         correlated = np.linalg.cholesky(_conditioned(usual / sigma / sigma[:, None]))
         basis, inverse = sigma[:, None] * correlated, np.linalg.inv(correlated) / sigma
         self._A, self._rows = inverse @ A[:-1] @ basis, rows @ basis
-        self._added = squared(inverse @ np.concatenate((term.root[None], noise[:-1])))
+        self._added = squared(inverse @ np.concatenate((term.sqrt_cov[None], noise[:-1])))
 
     def first_factors(self) -> Array:
         factors = np.tile(0.1 * np.eye(self._added.shape[1]), (len(self._added), 1, 1))

@@ -5,7 +5,7 @@ import numpy as np
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
-from ..objectives import System, cost_of, energy_price, savings_of
+from ..objectives import System, cost_of, energy_price, marginal_gains
 from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
@@ -40,7 +40,9 @@ def improved(
 ) -> Found:
     """Search the first ``steps`` steps. The readings that ``best`` has after them are kept."""
     bounded = window.problem.max_sigma is not None
-    numbers = sum(block.rows[0].size + 2 * block.root.size for block in window.blocks)
+    numbers = sum(
+        block.whitened_jacobian[0].size + 2 * block.sqrt_cov.size for block in window.blocks
+    )
     width = WARM_WIDTH if warm and not bounded else WIDTH
     width *= 2 if window.limits.coupled or bounded else 1  # for the unlike commitments
     width = min(width, max(_BEAM_NUMBERS // numbers // 4, 1))
@@ -82,5 +84,5 @@ def _price(window: Window, objective: System, schedule: Array) -> float:
         return 0.0
     costs = window.limits.costs
     unused = window.available & (schedule == 0) & (costs > 0)
-    rates = np.where(unused, savings_of(objective, schedule)[0] / np.maximum(costs, 1e-30), 0.0)
+    rates = np.where(unused, marginal_gains(objective, schedule)[0] / np.maximum(costs, 1e-30), 0.0)
     return float(np.sort(rates.max(axis=1))[3 * (len(window) - 1) // 4])

@@ -29,7 +29,9 @@ class SteadyState(NamedTuple):
     def resembles(self, other: "SteadyState") -> bool:
         """Whether a good pattern for one is good for the other."""
         return all(
-            _is_near(a.rows, b.rows) and _is_near(a.A, b.A) and _is_near(a.noise, b.noise)
+            _is_near(a.whitened_jacobian, b.whitened_jacobian)
+            and _is_near(a.A, b.A)
+            and _is_near(a.noise, b.noise)
             for a, b in zip(self.window.blocks, other.window.blocks, strict=True)
         )
 
@@ -83,7 +85,7 @@ def _part(block: LinearBlock, steps: slice, moves: slice) -> LinearBlock:
         return stack if len(stack) == 1 else stack[entries]
 
     A, noise = part(block.A, moves), part(block.noise, moves)
-    return block._replace(A=A, noise=noise, rows=part(block.rows, steps))
+    return block._replace(A=A, noise=noise, whitened_jacobian=part(block.whitened_jacobian, steps))
 
 
 def _is_near(first: Array, second: Array) -> bool:
