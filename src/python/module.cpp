@@ -3,6 +3,7 @@
 
 #include "filter/estimation.hpp"
 #include "filter/likelihood.hpp"
+#include "filter/unicycle.hpp"
 
 PYBIND11_MODULE(_kernel, module) {  // NOLINT: pybind11's macro
   batchsched::bind_kalman(module);
@@ -10,5 +11,6 @@ PYBIND11_MODULE(_kernel, module) {  // NOLINT: pybind11's macro
   batchsched::bind_methods(module);
   batchsched::bind_estimation(module);
   batchsched::bind_likelihood(module);
+  batchsched::bind_unicycle(module);
   batchsched::bind_watchdog(module);
 }
