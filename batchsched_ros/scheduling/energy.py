@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.constraints import SLACK, ConstraintArrays
+from ..model.constraints import SLACK
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 
@@ -23,8 +23,10 @@ class EnergyModel:
     length m of those by sensor.
     """
 
-    def __init__(self, limits: ConstraintArrays, gap: float) -> None:
-        self._limits, self.gap = limits, gap
+    def __init__(self, problem: Problem) -> None:
+        self._limits = limits = problem.constraint_arrays
+        self._horizon = problem.horizon
+        self.gap = gap = problem.horizon.typical_gap
         firsts = np.unique(limits.device, return_index=True)[1]
         self.on = np.maximum(limits.costs - limits.sleep_costs, 0.0)  # over the sleep power
         self.sleep = np.zeros(len(self.on))  # under each device's first mode
@@ -40,6 +42,17 @@ class EnergyModel:
             each_step = self.per_step @ limits.always_on + gap * self.sleep.sum()
             fixed = limits.energy_steps * each_step + limits.start_costs @ limits.always_on
             self.free_energy = max(limits.energy_limit * SLACK - float(fixed), 0.0)
+        self.device_sleep = self.by_device(self.sleep)
+        self.runs = np.zeros(
+            len(self.on)
+        )  # by device, the energy of a cold run in its dearest mode
+        np.maximum.at(self.runs, limits.device, self.of_run(limits.warm_up))
+        is_limited = self.has_batteries or limits.energy_limit is not None
+        self.counts_idle_steps = is_limited or bool(self.sleep.any())
+
+    def seconds_of(self, step: int) -> float:
+        """The last of the listed times counts as a usual step."""
+        return self.gap if self._horizon.ended(step + 1) else self._horizon.gap(step)
 
     def of(self, active: Mask, before: Mask, seconds: Array | float) -> Array:
         """(..., m): what it takes, over the sleep power, to have ``active`` on for a step of
@@ -61,20 +74,14 @@ class EnergyModel:
         return np.bincount(self._limits.device, energy, len(self.on))
 
 
-@lru_cache(maxsize=8)
-def energy_model(problem: Problem) -> EnergyModel:
-    return EnergyModel(problem.constraint_arrays, problem.horizon.typical_gap)
+energy_model = lru_cache(maxsize=8)(EnergyModel)
 
 
 def step_seconds(problem: Problem, times: Array) -> Array:
     """(T,): from each of the consecutive measurement ``times`` to the next."""
-    horizon = problem.horizon
-    seconds = np.empty(len(times))
-    seconds[:-1] = times[1:] - times[:-1]
-    if len(times):
-        last = horizon.nearest(float(times[-1]))
-        seconds[-1] = energy_model(problem).gap if horizon.ended(last + 1) else horizon.gap(last)
-    return seconds
+    model = energy_model(problem)
+    last = [model.seconds_of(problem.horizon.nearest(time)) for time in times[-1:].tolist()]
+    return np.concatenate((np.diff(times), last))
 
 
 def energy_of(problem: Problem, active: Mask, times: Array, before: Mask | None = None) -> Array:

@@ -3,10 +3,11 @@ minimise the cost without knowing what it stands for.
 
 For ``mse`` P_k is the smoother's covariance, and for ``filter_mse`` the filter's.
 
-The cost has three parts, each far heavier than the next: by how much the bounds are passed, as
-Σ log(variance / bound²); the energy; and the variances, which only break ties.
+Under ``max_sigma`` the cost has three parts, each far heavier than the next: by how much the bounds
+are passed, as Σ log(variance / bound²); the energy; and the variances, which only break ties.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..model.transition import Transition
 from ..numerics import kernel
 from ..numerics.kernel import compiled
 from ..numerics.linalg import Array, Indices, Mask, saturated, triangle
+from .energy import energy_model
 from .settings import Settings
 from .window import LinearBlock, Window
 
@@ -39,8 +41,15 @@ class Term(NamedTuple):
     sign: float = 1.0
 
 
-def system_of(window: Window, goal: str, terms: list[Term], prices: Array | None = None) -> System:
-    return compiled.System(goal, *window.available.shape, terms, prices)
+def system_of(
+    window: Window,
+    goal: str,
+    terms: list[Term],
+    prices: Array | None = None,
+    sequel: tuple[float, Array] | None = None,
+) -> System:
+    """``system_of`` in src/python/bind_window.cpp describes the last two."""
+    return compiled.System(goal, *window.available.shape, terms, prices, sequel)
 
 
 def term_of(window: Window, block: LinearBlock, scale: Array | None = None) -> Term:
@@ -52,10 +61,11 @@ def term_of(window: Window, block: LinearBlock, scale: Array | None = None) -> T
     return Term(block.sqrt_cov, block.A, block.noise, rows, sensors, own)
 
 
-def padded(values: Array, block: LinearBlock, for_biases: float) -> Array:
-    """A block's own entries of ``values`` (n,), and then one for each of its biases."""
-    own, biases = values[block.states], len(block.sqrt_cov) - len(block.states)
-    return np.concatenate((own, [for_biases] * biases)) if biases else own
+def padded(values: Array, block: LinearBlock, fill: float) -> Array:
+    """(..., N): a block's own entries of ``values`` (..., n), and ``fill`` for its extra states."""
+    result = np.full((*values.shape[:-1], len(block.sqrt_cov)), fill)
+    result[..., : len(block.states)] = values[..., block.states]
+    return result
 
 
 def _by_sensor(rows: Array, sensors: Indices) -> tuple[Array, Indices]:
@@ -73,6 +83,11 @@ def cost_of(system: System, schedule: Array | Mask) -> float:
     return compiled.cost(system, schedule)
 
 
+def excess_of(system: System, schedule: Array) -> float:
+    """By how much the bounds are passed."""
+    return compiled.excess(system, schedule)
+
+
 def marginal_gains(system: System, schedule: Array | Mask) -> tuple[Array, float]:
     """(K, m): by how much one more reading would lower the cost; and the cost."""
     return compiled.marginal_gains(system, schedule, True)
@@ -83,14 +98,14 @@ def slopes_of(system: System, shares: Array | Mask) -> tuple[Array, float]:
     return compiled.marginal_gains(system, shares, False)
 
 
-def log_det(window: Window) -> System:
-    """Over the user's states alone.
+def log_det(window: Window, prices: Array | None = None) -> System:
+    """Over the user's states and the calibration, which moves them, but not the sensors' biases.
 
     The gain of the whole state would reward learning a bias, and so favour the worst sensors. By
     the chain rule, the user's share of it is that gain less the gain of the biases given the
     user's states.
     """
-    return system_of(window, "log_det", [*whole_terms(window), *bias_terms(window)])
+    return system_of(window, "log_det", [*whole_terms(window), *bias_terms(window)], prices)
 
 
 def whole_terms(window: Window) -> list[Term]:
@@ -100,9 +115,9 @@ def whole_terms(window: Window) -> list[Term]:
 def bias_terms(window: Window) -> list[Term]:
     """The biases of each block that has some, were the user's states known."""
     return [
-        _biases_alone(term_of(window, block), len(block.states))
-        for block in window.blocks
-        if len(block.sqrt_cov) > len(block.states)
+        _biases_alone(term_of(window, block), first)
+        for block, model in zip(window.blocks, window.problem.blocks, strict=True)
+        if (first := model.layout.biases.start) < model.size
     ]
 
 
@@ -118,7 +133,11 @@ def _biases_alone(whole: Term, n: int) -> Term:
 
 
 def squared_error(
-    window: Window, goal: str, weights: Array, past_weights: tuple[Array, ...] | None = None
+    window: Window,
+    goal: str,
+    weights: Array,
+    past_weights: tuple[Array, ...] | None = None,
+    prices: Array | None = None,
 ) -> System:
     """On a sliding horizon, ``past_weights`` bring the states committed before the window into
     mse. Without them, waiting would cost the smoother nothing."""
@@ -126,7 +145,7 @@ def squared_error(
     terms = [term_of(window, block, scale) for block in window.blocks]
     if past_weights:
         terms = [t._replace(past_weight=w) for t, w in zip(terms, past_weights, strict=True)]
-    return system_of(window, goal, terms)
+    return system_of(window, goal, terms, prices)
 
 
 def carried_weight(root: Array, move: Transition, scale: Array, before: Array | None) -> Array:
@@ -149,37 +168,75 @@ def variances_of(window: Window, reading: Array | Mask) -> tuple[Array, Array]:
     return filtered[:, columns], smoothed[:, columns]
 
 
-# A nonlinear filter linearises about its own estimate, and so ends up a little off the plan.
+# A nonlinear filter linearises about its own estimate, and so ends up a little off the plan. If
+# only the motion is nonlinear, the next steps are foreseen better than that.
 NONLINEAR_MARGIN = 0.97
+_MOTION_MARGINS = (0.998, 0.993, 0.988, 0.983, 0.978, 0.974, NONLINEAR_MARGIN)
 _TIE_BREAK = 1e-4
 
 
-def least_energy(window: Window, max_sigma: Array) -> System:
-    scale = np.sqrt(_TIE_BREAK / np.isfinite(max_sigma).sum()) / max_sigma
+def least_energy(window: Window, *, sliding: bool = False) -> System:
+    """A ``sliding`` window also pays for what its last covariance will cost, and pays more for
+    energy from a battery that is ahead of its pace."""
+    problem, limits, usage = window.problem, window.limits, window.situation.usage
+    assert window.max_sigma is not None and problem.max_sigma is not None
+    max_sigma = np.empty((len(window) + 1, len(problem.max_sigma)))
+    max_sigma[:-1], max_sigma[-1] = window.max_sigma, problem.max_sigma
+    tightest = max_sigma.min(axis=0)
+    scale = math.sqrt(_TIE_BREAK / max(np.count_nonzero(tightest < np.inf), 1)) / tightest
     terms = []
-    for block, model in zip(window.blocks, window.problem.blocks, strict=True):
-        margin = 1.0 if model.is_linear and model.bank.is_linear else NONLINEAR_MARGIN
-        bounds = (margin * padded(max_sigma, block, np.inf)) ** 2
-        terms.append(term_of(window, block, scale)._replace(max_variance=bounds))
-    return system_of(window, "filter_mse", terms, window.limits.costs * energy_price(window))
+    for block, model in zip(window.blocks, problem.blocks, strict=True):
+        bounds = padded(max_sigma, block, np.inf)
+        if not model.bank.is_linear:
+            bounds *= NONLINEAR_MARGIN
+        elif not model.is_linear:
+            bounds *= np.take(_MOTION_MARGINS, np.arange(len(bounds)), mode="clip")[:, None]
+        terms.append(term_of(window, block, scale)._replace(max_variance=bounds**2))
+    energy = energy_model(problem)
+    price = 1 / max(float((energy.per_step + limits.start_costs).max()), 1e-30)
+    each = price / window.rules.battery_weights() if sliding and window.pacing else price
+    prices = [energy.per_step * each, limits.start_costs * each]
+    if limits.timed:
+        prices += [usage.on, (window.times[0] - usage.last_read) / energy.gap - 1]
+    sequel = _sequel(window, each) if sliding else None
+    return system_of(window, "filter_mse", terms, np.array(prices), sequel)
 
 
-def energy_price(window: Window) -> float:
-    """So that a step of the dearest sensor costs 1."""
-    return 1 / max(float(window.limits.costs.max()), 1e-30)
+def _sequel(window: Window, price: Array | float) -> tuple[float, Array]:
+    """The fields of ``Sequel`` in src/objective/cost_to_go.hpp."""
+    limits, energy, times = (
+        window.limits,
+        energy_model(window.problem),
+        window.problem.horizon.times,
+    )
+    steps = math.inf if times is None else len(times) - 1 - int(window.steps[-1])
+    usable = window.available.any(axis=0)
+    # An always-on sensor is paid for anyway.
+    price = price * ~limits.always_on
+    return steps, np.array(
+        [
+            energy.per_step * price,
+            np.where(usable, energy.of_run(limits.warm_up) * price, np.inf),
+            energy.of_run(limits.hot_warm_up) * price,
+            energy.steps_in(limits.hot_warm_up),
+            np.floor(limits.hot_within / energy.gap + 1e-6),
+        ]
+    )
 
 
 def steps_held(variances: Array, max_sigma: Array) -> Mask:
-    """(K,), from ``variances`` (K, n)."""
+    """(K,), from ``variances`` (K, n) and ``max_sigma`` (1 or K, n)."""
     return np.asarray((variances <= max_sigma**2 * (1 + 1e-9)).all(axis=1))
 
 
-def objective_of(window: Window, settings: Settings) -> System:
-    """``settings`` have their objective settled. A model's ``max_sigma`` takes its place."""
-    problem = window.problem
-    if problem.max_sigma is not None:
-        return least_energy(window, problem.max_sigma)
+def objective_of(
+    window: Window, settings: Settings, *, sliding: bool = False, prices: Array | None = None
+) -> System:
+    """``settings`` have their objective settled. A model's ``max_sigma`` takes its place, and has
+    ``prices`` of its own."""
+    if window.max_sigma is not None:
+        return least_energy(window, sliding=sliding)
     if settings.objective == "log_det":
-        return log_det(window)
-    weights, past = settings.state_weights(problem), window.situation.past_weights
-    return squared_error(window, str(settings.objective), weights, past)
+        return log_det(window, prices)
+    weights, past = settings.state_weights(window.problem), window.situation.past_weights
+    return squared_error(window, str(settings.objective), weights, past, prices)

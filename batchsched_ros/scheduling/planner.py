@@ -1,19 +1,27 @@
 """Run a method on a situation."""
 
+import math
+import os
 import time
+from dataclasses import replace
+
+import numpy as np
 
 from ..model.problem import Problem
-from ..numerics.linalg import Mask
-from .constraints import Found, Schedule
+from ..numerics.linalg import Array, Mask
+from .constraints import Schedule
 from .methods.exact import exact
 from .methods.greedy import at_random, everything, greedy, round_robin
-from .methods.lookahead import lookahead
+from .methods.lookahead import battery_prices, completed, lookahead
 from .methods.rollout import followed, rollout
+from .methods.steady_state import MOST_STEPS, steps_per_run
 from .methods.timetable import Timetable, timetable
-from .objectives import log_det, objective_of, steps_held, variances_of
+from .objectives import excess_of, log_det, objective_of, steps_held, variances_of
 from .result import Plan, Solution
 from .settings import SEARCHES, Deadline, Settings, Weights
 from .window import Situation, Window
+
+_SEARCHES_PER_HORIZON = 4  # at least, while a plan that holds its bounds has nothing to switch
 
 
 def plan(
@@ -50,11 +58,12 @@ def solve(
     steps: int | None = None,
     sliding: bool = True,
 ) -> Solution:
-    """Plan ``steps`` steps, by default a horizon. A search goes on from the ``earlier`` plan."""
+    """Plan a horizon, of which only the first ``steps`` may be wanted. A search goes on from the
+    ``earlier`` plan. If it is ``sliding``, what follows the horizon counts too."""
     started = time.perf_counter()
     settings = settings.for_problem(situation.problem)
     if settings.method not in SEARCHES:
-        solution = _step_by_step(Window.of(situation, steps), settings)
+        solution = _step_by_step(situation, settings, steps, sliding=sliding)
     else:
         search = _Search(situation, settings, deadline or Deadline(settings.time_limit), earlier)
         solution = search.run(sliding=sliding)
@@ -62,22 +71,55 @@ def solve(
     return solution
 
 
-def _step_by_step(window: Window, settings: Settings) -> Solution:
-    if settings.method == "greedy":
-        return _solution(window, settings, greedy(window, objective_of(window, settings)))
-    turn = 0
-    if settings.method == "round_robin":
-        schedule, turn = round_robin(window, log_det(window), settings.seed)
-    elif settings.method == "random":
-        schedule = at_random(window, settings.seed)
-    else:
-        schedule = everything(window)
-    return Solution(window, settings, Schedule.of(schedule), turn=turn)
+def next_step(situation: Situation, settings: Settings, plan: Solution | None) -> Solution:
+    """The step of ``plan`` that is due, less whatever the rules no longer allow.
+
+    A method that does not look ahead needs no plan, and fills the step afresh. So does greedy in
+    place of a search that has no plan for it.
+    """
+    wanted = plan.remainder(situation.step) if plan else None
+    if wanted is None or not settings.looks_ahead(situation.problem):
+        quick = replace(settings, method="greedy") if settings.method in SEARCHES else settings
+        return solve(situation, quick, steps=1)
+    # A run must fit all its steps.
+    window = Window.of(
+        situation, situation.reach() if situation.problem.constraint_arrays.timed else 1
+    )
+    return _solution(window, settings, window.rules.repaired(wanted[:1]))
 
 
-def _solution(window: Window, settings: Settings, found: Found) -> Solution:
-    is_gain = settings.objective == "log_det" and window.problem.max_sigma is None
-    return Solution(window, settings, Schedule.of(found.schedule), -found.cost if is_gain else None)
+def _step_by_step(
+    situation: Situation, settings: Settings, steps: int | None, *, sliding: bool
+) -> Solution:
+    problem, method = situation.problem, settings.method
+    steps = steps or problem.horizon.steps
+    is_coupled = settings.looks_ahead(problem) or problem.constraint_arrays.timed
+    window = Window.of(
+        situation, situation.reach() if sliding and is_coupled and method != "all" else steps
+    )
+    steps = min(steps, len(window))
+    if method == "greedy":
+        may_keep_hot = sliding and bool(window.limits.hot_within.any())
+        found = greedy(window, objective_of(window, settings, sliding=may_keep_hot), steps=steps)
+        return _solution(window, settings, *found)
+    if method == "round_robin":
+        schedule, turn = round_robin(window, log_det(window), settings.seed, steps)
+        return replace(_solution(window, settings, schedule), turn=turn)
+    schedule = at_random(window, settings.seed, steps) if method == "random" else everything(window)
+    return _solution(window, settings, schedule)
+
+
+def _solution(
+    window: Window, settings: Settings, schedule: Array, cost: float | None = None
+) -> Solution:
+    """Of at most one horizon. ``cost`` is that of the whole window, in the objective alone."""
+    steps = min(len(schedule), window.problem.horizon.steps)
+    solution = Solution(window.head(steps), settings, Schedule.of(schedule[:steps]))
+    if steps < len(window):
+        solution.whole, solution.onwards = window, schedule != 0
+    elif cost is not None and settings.objective == "log_det" and window.max_sigma is None:
+        solution.gain = -cost
+    return solution
 
 
 class _Search:
@@ -85,41 +127,75 @@ class _Search:
         self, situation: Situation, settings: Settings, deadline: Deadline, earlier: Solution | None
     ) -> None:
         self._situation, self._settings, self._deadline = situation, settings, deadline
-        self._problem = situation.problem
+        self._problem, self._steps = situation.problem, situation.problem.horizon.steps
         self._ahead: Mask | None = earlier.remainder(situation.step) if earlier else None
         self._table = earlier.timetable if earlier else None
+        self._searched = earlier.searched if earlier else None
 
     def run(self, *, sliding: bool) -> Solution:
-        if self._settings.method == "timetable":
-            return self._timetable(sliding=sliding)
-        if self._settings.method == "lookahead" and sliding and self._needs_sequel():
-            return self._rollout()
-        window = Window.of(self._situation)
-        if self._settings.method == "lookahead":
-            return self._lookahead(window)
-        found, optimal = exact(window, objective_of(window, self._settings), self._deadline)
-        solution = _solution(window, self._settings, found)
-        solution.optimal = optimal
-        return solution
+        method, settings = self._settings.method, self._settings
+        steps = self._situation.reach() if sliding else self._steps
+        if method == "timetable":
+            return self._timetable(max(steps, 2 * self._steps), sliding=sliding)
+        if method == "lookahead" and sliding and self._has_timetable_sequel():
+            return self._rollout(self._steps + steps)
+        window = Window.of(self._situation, steps)
+        if method == "lookahead":
+            return self._sliding(window) if sliding else self._lookahead(window)
+        objective = objective_of(window, settings, sliding=sliding)
+        found, optimal = exact(window, objective, self._deadline)
+        return replace(_solution(window, settings, *found), optimal=optimal)
 
-    def _needs_sequel(self) -> bool:
+    def _has_timetable_sequel(self) -> bool:
         """Whether what follows the window bears on the plan, and a timetable can stand for it."""
-        problem = self._problem
-        if problem.horizon.ended(self._situation.step + problem.horizon.steps):
+        problem, limits = self._problem, self._problem.constraint_arrays
+        if problem.horizon.ended(self._situation.step + self._steps) or limits.lifetime < math.inf:
             return False
         if problem.max_sigma is not None:
-            return all(block.is_linear and block.bank.is_linear for block in problem.blocks)
-        return problem.constraint_arrays.coupled
+            is_plain = not (problem.zones or limits.hot_within.any()) and not os.environ.get(
+                "NOTABLE"
+            )
+            return is_plain and all(b.is_linear and b.bank.is_linear for b in problem.blocks)
+        return limits.timed or limits.energy_limit is not None
 
     def _lookahead(self, window: Window) -> Solution:
         found = lookahead(window, objective_of(window, self._settings), self._deadline, self._ahead)
-        return _solution(window, self._settings, found)
+        return _solution(window, self._settings, *found)
+
+    def _sliding(self, window: Window) -> Solution:
+        """With a value on what the window leaves behind: the covariance, and the batteries."""
+        settings, prices = self._settings, None
+        if window.max_sigma is not None:
+            if kept := self._without_search(window):
+                return kept
+        elif window.limits.lifetime < math.inf:
+            plain = objective_of(window, settings)
+            prices = battery_prices(window, plain, greedy(window, plain).schedule)
+        else:
+            return self._lookahead(window)
+        objective = objective_of(window, settings, sliding=True, prices=prices)
+        found = lookahead(window, objective, self._deadline, self._ahead)
+        return replace(_solution(window, settings, found.schedule), searched=self._situation.step)
+
+    def _without_search(self, window: Window) -> Solution | None:
+        """A plan that holds the bounds, if it leaves nothing to decide at this step: switching
+        nothing on, or a recent plan that switches nothing on yet."""
+        objective, step = objective_of(window, self._settings), self._situation.step
+        schedule = idle = completed(window, window.available[:0])
+        is_recent = self._searched is not None and (
+            step < self._searched + self._steps / _SEARCHES_PER_HORIZON
+        )
+        if is_recent and self._ahead is not None:
+            schedule = completed(window, self._ahead)
+        elif self._situation.usage.goes_cold(window.limits, window.times):
+            return None
+        if not np.array_equal(schedule[0], idle[0]) or excess_of(objective, schedule):
+            return None
+        return replace(_solution(window, self._settings, schedule), searched=self._searched)
 
     def _rushed(self, window: Window) -> Solution:
         """Out of time, so it is greedy."""
-        solution = self._lookahead(window)
-        solution.rushed, solution.timetable = True, self._table
-        return solution
+        return replace(self._lookahead(window), rushed=True, timetable=self._table)
 
     def _table_at(self, window: Window, k: int, *, sliding: bool) -> Timetable | None:
         settings, piecemeal = self._settings, sliding and self._deadline.limited
@@ -128,34 +204,34 @@ class _Search:
     def _is_new(self, table: Timetable) -> bool:
         return self._table is None or not table.repeats(self._table)
 
-    def _timetable(self, *, sliding: bool) -> Solution:
-        steps = self._problem.horizon.steps
-        window = Window.of(self._situation, 2 * steps)
+    def _timetable(self, length: int, *, sliding: bool) -> Solution:
+        steps, window = self._steps, Window.of(self._situation, length)
+        if (paces := steps_per_run(window)).size and paces.min() > MOST_STEPS:
+            return self._sliding(window)  # no pattern is long enough for one reading
         # A pattern that is to be used as it is should not be shaped by a passing outage.
         k = 0 if sliding else int(window.available[:steps].sum(axis=1).argmax())
         if (table := self._table_at(window, k, sliding=sliding)) is None:
-            return self._rushed(window.head(steps))
+            return self._rushed(window.head(max(steps, length - steps)))
         objective, is_new = objective_of(window, self._settings), self._is_new(table)
         found, table = followed(window, objective, self._deadline, table, is_new=is_new)
         chosen = Schedule.of(found.schedule[:steps])
         return Solution(window.head(steps), self._settings, chosen, timetable=table)
 
-    def _rollout(self) -> Solution:
-        steps, max_sigma = self._problem.horizon.steps, self._problem.max_sigma
-        window = Window.of(self._situation, 2 * steps)
+    def _rollout(self, length: int) -> Solution:
+        steps, max_sigma = self._steps, self._problem.max_sigma
+        window = Window.of(self._situation, length)
         if (table := self._table_at(window, steps, sliding=True)) is None:
-            return self._rushed(window.head(steps))
+            return self._rushed(window.head(length - steps))
         # A reading that is moved earlier must be seen to call for the next one sooner.
-        if max_sigma is not None and (pause := table.longest_pause()) > steps:
+        if max_sigma is not None and (pause := table.longest_pause()) > length - steps:
             window = Window.of(self._situation, steps + pause)
         objective, is_new = objective_of(window, self._settings), self._is_new(table)
         found, table = rollout(window, objective, self._deadline, table, self._ahead, is_new=is_new)
-        head = window.head(steps)
-        solution = Solution(head, self._settings, Schedule.of(found.schedule[:steps]))
+        solution = Solution(window.head(steps), self._settings, Schedule.of(found.schedule[:steps]))
         # Energy spent now on a sequel that cannot hold the bound would be wasted.
         if max_sigma is not None:
             variances = variances_of(window, found.schedule)[0]
             if not steps_held(variances[steps:], max_sigma).all():
-                solution = self._lookahead(head)
+                solution = self._lookahead(window.head(length - steps))
         solution.timetable = table
         return solution

@@ -1,7 +1,7 @@
 """A schedule with its predicted quality."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -10,7 +10,7 @@ import numpy as np
 from ..model import fields
 from ..numerics.linalg import Array, Mask, log_det_of
 from .bounds.certificate import gain_bound, least_cost
-from .constraints import Schedule
+from .constraints import Schedule, Usage
 from .energy import energy_of
 from .methods.timetable import Timetable
 from .objectives import cost_of, log_det, squared_error, steps_held, variances_of
@@ -31,11 +31,20 @@ class Solution:
     timetable: Timetable | None = None  # that was followed, or is to follow
     rushed: bool = False  # the deadline came before there was a timetable to follow
     seconds: float = 0.0
+    whole: Window | None = None  # that it was planned on, if that is longer
+    onwards: Mask | None = None  # what is on, if it was planned on that
+    searched: int | None = None  # the step of the search that it comes from
 
     def remainder(self, step: int) -> Mask | None:
-        """What is on from ``step`` onwards, if the window reaches that far."""
-        past = step - int(self.window.steps[0])
-        return self.chosen.active[past:] if 0 <= past < len(self.window) else None
+        """What is on from ``step`` onwards, if the plan reaches that far."""
+        past = step - self.window.situation.step
+        active = self.chosen.active if self.onwards is None else self.onwards
+        return active[past:] if 0 <= past < len(active) else None
+
+    def usage(self) -> Usage:
+        """Once its first step is committed."""
+        usage = self.window.situation.usage.after(self.whole or self.window, self.chosen.active[0])
+        return replace(usage, turn=self.turn) if self.settings.method == "round_robin" else usage
 
 
 class Plan:
@@ -84,7 +93,7 @@ class Plan:
     @property
     def energy(self) -> float:
         """What the schedule spends: in the unit of ``cost``, or in joules with ``power``."""
-        before = ~np.isnan(self._window.situation.usage.on_since)
+        before = self._window.situation.usage.on
         spent = energy_of(self._problem, self._chosen.active, self._window.times, before)
         return float(spent.sum())
 
@@ -96,8 +105,10 @@ class Plan:
 
     @cached_property
     def log_det_unsensed(self) -> float | None:
-        """None where the prior or a process noise is singular."""
+        """None where the prior or a process noise is singular, as that of a calibration is."""
         total, moves = 0.0, len(self._window) - 1
+        if any(b.layout.biases.start > len(b.states) for b in self._problem.blocks):
+            return None
         for block in self._window.blocks:
             repeats = moves if len(block.noise) == 1 else 1
             for root, count in ((block.sqrt_cov, 1), *((q, repeats) for q in block.noise[:moves])):
@@ -145,7 +156,7 @@ class Plan:
     @property
     def held(self) -> float | None:
         """The share of the steps at which the filter is within the model's ``max_sigma``."""
-        bounds = self._problem.max_sigma
+        bounds = self._window.max_sigma
         return None if bounds is None else float(steps_held(self.filter_variances, bounds).mean())
 
     def log_ellipsoid_volume(self, confidence: float = 0.95) -> float | None:

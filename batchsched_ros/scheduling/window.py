@@ -1,6 +1,7 @@
 """The steps that one plan covers: all that it depends on, and its linear systems."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,13 @@ from ..estimation.belief import Belief, priors
 from ..model.block import Block
 from ..model.horizon import in_outage
 from ..model.problem import Problem
+from ..model.sizes import MAX_WINDOW_NUMBERS
 from ..numerics.linalg import Array, Indices, Mask
-from .constraints import Usage, rules_of
+from .constraints import Pacing, Rules, Usage, rules_of
+from .energy import energy_model
+from .route import Course, initial_course
+
+_MOST_STEPS = 50_000  # to which a window is stretched
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,7 @@ class Conditions:
     variances: Array | None = None  # (c, d), of the readings; NaN is the model's
     searched: Mask | None = None  # (c,), channels that count as in view wherever the target is
     silent: Mask | None = None  # (c,), channels from which nothing is expected
+    course: Course | None = None  # the way ahead, if there is a route or a zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +45,31 @@ class Situation:
 
     @staticmethod
     def initial(problem: Problem) -> "Situation":
-        return Situation(problem, 0, priors(problem), Usage.none(len(problem.sensors)))
+        usage, conditions = (
+            Usage.none(len(problem.sensors)),
+            Conditions(course=initial_course(problem)),
+        )
+        return Situation(problem, 0, priors(problem), usage, conditions)
+
+    def reach(self) -> int:
+        """The steps that a sliding window must cover: a horizon, or more to see the end of the
+        longest warm-up, and of a zone without readings that is coming up."""
+        problem, usage, course = self.problem, self.usage, self.conditions.course
+        limits, horizon = problem.constraint_arrays, problem.horizon
+        now, steps = horizon.time(self.step), horizon.steps
+        if limits.timed:
+            waits = usage.warm_ups(limits, now + steps * energy_model(problem).gap)
+            wait = np.maximum(waits, limits.switch_time).max(where=~limits.always_on, initial=0.0)
+            steps = max(steps, horizon.first_from(now + wait) - self.step + max(steps // 2, 2))
+        if course and problem.bounded:
+            steps = max(steps, horizon.first_from(now + course.seconds_ahead) - self.step + 1)
+        if steps == horizon.steps:
+            return steps
+        numbers = len(problem.sensors) + sum(
+            block.size * (len(block.channels) * problem.reading_size + block.size)
+            for block in problem.blocks
+        )
+        return max(min(steps, _MOST_STEPS, MAX_WINDOW_NUMBERS // numbers), horizon.steps)
 
 
 class LinearBlock(NamedTuple):
@@ -50,6 +81,7 @@ class LinearBlock(NamedTuple):
     noise: Array  # (1 or K - 1, N, N), roots
     whitened_jacobian: Array  # (1 or K, c, d, N), whitened; zero where a channel gives nothing
     sensors: Indices  # (c,), the one that each channel belongs to
+    means: Array  # (K, N), the path that it is linearised on
 
     @property
     def root(self) -> Array:
@@ -61,6 +93,7 @@ class Linearised(NamedTuple):
     times: Array  # (K,)
     blocks: tuple[LinearBlock, ...]
     available: Mask  # (K, m): in no outage, and with some target in view
+    max_sigma: Array | None  # (1 or K, n), infinite where there is no bound
 
 
 def linearise(situation: Situation, steps: int | None = None) -> Linearised:
@@ -69,13 +102,16 @@ def linearise(situation: Situation, steps: int | None = None) -> Linearised:
     numbers = problem.horizon.window(situation.step, steps)
     times = problem.horizon.times_of(numbers)
     in_view = np.empty((len(numbers), len(problem.channels)), dtype=bool)
-    blocks = []
+    blocks, course = [], conditions.course
     for block, belief in zip(problem.blocks, situation.beliefs, strict=True):
-        means, A, noise = block.path(numbers, belief.mean, conditions.input)
+        if course:
+            means, A, noise = course.path(block, numbers, belief, conditions.input)
+        else:
+            means, A, noise = block.path(numbers, belief.mean, conditions.input)
         rows, in_view[:, block.channels] = _jacobians(
             block, numbers, means, belief.root, conditions
         )
-        blocks.append(LinearBlock(block.states, belief.root, A, noise, rows, block.sensors))
+        blocks.append(LinearBlock(block.states, belief.root, A, noise, rows, block.sensors, means))
     count = len(problem.sensors)
     available = in_view
     if count < len(problem.channels):
@@ -85,7 +121,12 @@ def linearise(situation: Situation, steps: int | None = None) -> Linearised:
         available &= ~in_outage([*problem.outages, *conditions.outages], times, count)
     if conditions.available is not None:
         available &= conditions.available
-    return Linearised(numbers, times, tuple(blocks), available)
+    bounds = None if problem.max_sigma is None else problem.max_sigma[None]
+    linearised = Linearised(numbers, times, tuple(blocks), available, bounds)
+    if course and problem.zones:
+        bounds, unblocked = course.limits(situation, linearised)
+        return linearised._replace(available=available & unblocked, max_sigma=bounds)
+    return linearised
 
 
 def having_read(
@@ -124,10 +165,20 @@ class Window:
 
     def __init__(self, situation: Situation, linearised: Linearised) -> None:
         self.situation, self.problem = situation, situation.problem
-        self.steps, self.times, self.blocks, self.available = linearised
+        self.steps, self.times, self.blocks, self.available, self.max_sigma = linearised
         self.limits = self.problem.constraint_arrays
-        first = int(self.steps[0])
-        self.rules = rules_of(self.limits, first, self.times, self.available, situation.usage)
+
+    @cached_property
+    def pacing(self) -> Pacing | None:
+        return self.situation.usage.pacing(self.problem, float(self.times[0]))
+
+    @cached_property
+    def rules(self) -> Rules:
+        situation, available = self.situation, self.available
+        if self.max_sigma is not None and (trust := situation.conditions.trust) is not None:
+            available = available & ((trust > 0) | self.limits.always_on)  # or it is only paid for
+        step, usage = situation.step, situation.usage
+        return rules_of(self.problem, step, self.times, available, usage, self.pacing)
 
     @staticmethod
     def of(situation: Situation, steps: int | None = None) -> "Window":
@@ -146,11 +197,13 @@ class Window:
                 A=block.A[moves],
                 noise=block.noise[moves],
                 whitened_jacobian=block.whitened_jacobian[:count],
+                means=block.means[:count],
             )
             for block in self.blocks
         )
         steps, times, available = self.steps[:count], self.times[:count], self.available[:count]
-        return Window(self.situation, Linearised(steps, times, blocks, available))
+        bounds = None if self.max_sigma is None else self.max_sigma[:count]
+        return Window(self.situation, Linearised(steps, times, blocks, available, bounds))
 
     def work(self) -> int:
         """About how many multiplications one step of the filter takes, overhead included."""

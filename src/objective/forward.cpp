@@ -1,5 +1,6 @@
 // The Kalman filter's covariance pass, which adds up the cost of a schedule as it goes.
 #include <algorithm>
+#include <utility>
 
 #include "objective/objective.hpp"
 
@@ -9,7 +10,7 @@ namespace {
 // A bound counts as passed a little early, so that a slight excess outweighs any energy too.
 constexpr double kBoundMargin = 1 + 2e-6;
 
-double excess_of(const ConstSpan& sqrt_cov, const Vector& max_variance, double* variances) {
+double excess_of(const ConstSpan& sqrt_cov, const ConstSpan& max_variance, double* variances) {
   row_products(variances, sqrt_cov, sqrt_cov);
   double excess = 0;
   for (Index i = 0; i < sqrt_cov.rows; ++i) {
@@ -41,6 +42,7 @@ Objective::Objective(const System& system, Deadline& deadline)
 Filter Objective::start() const {
   Filter filter;
   filter.numbers.resize(system_.filter_size);
+  filter.numbers.insert(filter.numbers.end(), system_.history.begin(), system_.history.end());
   for (const Block& block : system_.blocks) {
     const Index n = block.states;
     copy(part(filter, block).top(n), span(block.sqrt_cov));
@@ -76,11 +78,22 @@ void Objective::read(Filter& filter, Index k, const double* shares) {
       filter.cost -= block.sign * gain.total();
     } else if (system_.goal == Goal::kFilterMse) {
       filter.cost += weighted_trace(sqrt_cov, block.scale, sum);
-      filter.excess += system_.bounded ? excess_of(sqrt_cov, block.max_variance, sum) : 0;
+      filter.excess += system_.bounded ? excess_of(sqrt_cov, block.max_variances.at(k), sum) : 0;
     }
   }
+  pay(filter, shares);
+}
+
+void Objective::pay(Filter& filter, const double* shares) const {
   for (Index i = 0; i < system_.prices.size(); ++i) {
     filter.energy += shares[i] == kOff ? 0 : system_.prices(i);
+  }
+  double* history = filter.numbers.data() + system_.filter_size;
+  for (Index i = 0; i < system_.history.size() / 2; ++i) {
+    const double is_on = shares[i] == kOff ? 0 : 1;
+    filter.energy += is_on > std::exchange(history[i], is_on) ? system_.start_prices(i) : 0;
+    double& age = history[system_.sensors + i];
+    age = shares[i] > 0 ? 0 : age + 1;
   }
 }
 
@@ -126,6 +139,12 @@ double Objective::total(const Filter& filter) {
              squared_norm(part(filter, block).rows_from(n, n));
     }
   }
+  const double* ages = system_.history.size() == 0
+                           ? nullptr
+                           : filter.numbers.data() + system_.filter_size + system_.sensors;
+  for (std::size_t b = 0; b < system_.cost_to_go.size(); ++b) {
+    sum += system_.cost_to_go[b].value(part(filter, system_.blocks[b]), ages);
+  }
   return sum;
 }
 
@@ -140,15 +159,25 @@ double Objective::cost(const Schedule& schedule, const Filter& filter, Index fir
   return total(running_);
 }
 
-double Objective::worst_ratio(const Filter& filter) const {
+double Objective::worst_ratio(const Filter& filter, Index k) const {
   double worst = 0;
   for (const Block& block : system_.blocks) {
     for (Index i = 0; i < block.states; ++i) {
-      worst = std::max(worst,
-                       squared_norm(part(filter, block).rows_from(i, 1)) / block.max_variance(i));
+      const double variance = squared_norm(part(filter, block).rows_from(i, 1));
+      worst = std::max(worst, variance / block.max_variances.at(k)(i));
     }
   }
   return worst;
+}
+
+bool Objective::is_worth_keeping_hot(const Filter& filter, Index k, Index sensor) const {
+  const auto pays = [&](const System::Use& use) {
+    const ConstSpan sqrt_cov = part(filter, system_.blocks[use.block]);
+    const CostToGo& later = system_.cost_to_go[use.block];
+    return later.worth_keeping_hot(sqrt_cov, system_.steps - 1 - k) == sensor;
+  };
+  const std::vector<System::Use>& uses = system_.uses[sensor];
+  return !system_.cost_to_go.empty() && std::any_of(uses.begin(), uses.end(), pays);
 }
 
 double Objective::forward(const Schedule& schedule, const Filter& filter, Index first, bool timed) {

@@ -6,9 +6,9 @@
 
 #include <vector>
 
-#include "search/deadline.hpp"
 #include "objective/schedule.hpp"
 #include "objective/system.hpp"
+#include "search/deadline.hpp"
 
 namespace batchsched {
 
@@ -18,7 +18,7 @@ constexpr double kExcessWeight = 1e7;
 // The Kalman filter part of the way through a schedule, with the cost so far.
 struct Filter {
   // For each block the root S, so that x = mean + S ξ. For mse, below it is a T such that the
-  // earlier steps add |T ξ|² to the squared error.
+  // earlier steps add |T ξ|² to the squared error. After the blocks comes the System's history.
   std::vector<double> numbers;
   double cost = 0;    // that no later reading can change
   double energy = 0;  // at the system's prices
@@ -49,7 +49,9 @@ class Objective {
   double total(const Filter& filter);
   double cost(const Schedule& schedule) { return cost(schedule, start(), 0); }
   double cost(const Schedule& schedule, const Filter& filter, Index first);
-  double worst_ratio(const Filter& filter) const;  // of a variance to its bound
+  double worst_ratio(const Filter& filter, Index k) const;  // of a variance to its bound
+  // Whether a hot start of the sensor at step k is cheaper than a cold one later.
+  bool is_worth_keeping_hot(const Filter& filter, Index k, Index sensor) const;
 
   // backward.cpp. Finds the futures of the steps from `first` on; false if out of time.
   bool look_ahead(const Schedule& schedule, const Filter& filter, Index first, bool timed);
@@ -70,6 +72,7 @@ class Objective {
   double steady_cost(const Schedule& pattern, Index settling_steps);
 
  private:
+  void pay(Filter& filter, const double* shares) const;
   double forward(const Schedule& schedule, const Filter& filter, Index first, bool timed);
   bool backward(const Schedule& schedule, Index first, bool timed);
   void carry_gains_back(const Span& weight);

@@ -109,6 +109,7 @@ double Objective::steady_cost(const Schedule& pattern, Index settling_steps) {
   for (Index k = 0; system_.goal == Goal::kMse && k < settling_steps; k += pattern.rows()) {
     cycle();
   }
+  pay(running_, &pattern(pattern.rows() - 1, 0));  // so that a run goes on across the cycle's end
   const double before = total(running_);
   cycle();
   const double cost = (total(running_) - before) / static_cast<double>(pattern.rows());

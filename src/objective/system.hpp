@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "linalg/roots.hpp"
+#include "objective/cost_to_go.hpp"
 
 namespace batchsched {
 
@@ -32,7 +33,7 @@ struct Block {
   Stack noises;                // square roots of Q
   Stack whitened_jacobians;    // R^(-1/2) C, (d c, n): all first rows, then all second...
   Vector scale;                // the square roots of the states' weights
-  Vector max_variance;         // infinite where there is no bound
+  Stack max_variances;         // (n, 1), at each step and then after the window; may be empty
   Matrix past_weight;          // for mse: earlier steps add |past_weight x|² for an error x
   double sign = 1;             // of its gain under log_det
 
@@ -54,8 +55,13 @@ struct System {
   Goal goal = Goal::kLogDet;
   Index steps = 0;
   Index sensors = 0;
-  Vector prices;         // added to the cost for each step that a sensor is on
-  bool bounded = false;  // some state has a max_variance
+  Vector prices;        // added to the cost for each step that a sensor is on; may be empty
+  Vector start_prices;  // and for each time that it comes on
+  // Before the first step: 1 for each sensor that is on, and then the steps since each one's last
+  // reading. It is empty if neither matters.
+  Vector history;
+  bool bounded = false;              // the blocks have max_variances
+  std::vector<CostToGo> cost_to_go;  // of each block, if what follows the window counts
   std::vector<Block> blocks;
   std::vector<std::vector<Use>> uses;  // of each sensor
   Index filter_size = 0;
@@ -79,7 +85,7 @@ struct System {
     filter_size += filter_rows(block) * n;
     future_size += 2 * n * n;
     view_size += (block.row_count() + weight_rows(block)) * n + block.slots();
-    bounded = bounded || block.max_variance.array().isFinite().any();
+    bounded = !block.max_variances.numbers.empty();
     for (Index slot = 0; slot < block.slots(); ++slot) {
       uses[block.sensors[slot]].push_back({static_cast<Index>(blocks.size()), slot});
     }

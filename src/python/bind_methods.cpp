@@ -2,8 +2,8 @@
 #include <pybind11/stl.h>
 
 #include "python/arrays.hpp"
-#include "search/methods.hpp"
 #include "python/module.hpp"
+#include "search/methods.hpp"
 #include "search/relaxation.hpp"
 
 namespace batchsched {
@@ -30,9 +30,10 @@ auto released(const System& system, Deadline* deadline, const Work& work) {
   return work(objective);
 }
 
-void require_match(const System& system, const Rules& rules) {
+void require_match(const System& system, const Rules& rules, Index open_steps = 1) {
   require(system.steps == rules.steps() && system.sensors == rules.sensors(), "rules",
           "not of this system");
+  require(open_steps > 0 && open_steps <= system.steps, "open_steps", "out of range");
 }
 
 Schedule schedule_of(const Array& array, const System& system) {
@@ -40,8 +41,7 @@ Schedule schedule_of(const Array& array, const System& system) {
 }
 
 Schedule guide_of(const Array& array, const System& system, const Rules& rules, Index open_steps) {
-  require_match(system, rules);
-  require(open_steps > 0 && open_steps <= system.steps, "open_steps", "out of range");
+  require_match(system, rules, open_steps);
   return schedule_of(array, system);
 }
 
@@ -88,6 +88,16 @@ void bind_figures(py::module_& module) {
     const Schedule schedule = schedule_of(array, system);
     return released(system, nullptr, [&](Objective& it) { return it.cost(schedule); });
   });
+  module.def("excess", [](const System& system, const Array& array) {
+    const Schedule schedule = schedule_of(array, system);
+    return released(system, nullptr, [&](Objective& it) {
+      Filter filter = it.start();
+      for (Index k = 0; k < schedule.rows(); ++k) {
+        it.step(filter, k, &schedule(k, 0));
+      }
+      return filter.excess;
+    });
+  });
   module.def("marginal_gains", [](const System& system, const Array& array, bool whole) {
     const Schedule shares = schedule_of(array, system);
     return to_python(released(system, nullptr, [&](Objective& it) {
@@ -109,24 +119,24 @@ void bind_figures(py::module_& module) {
 
 void bind_searches(py::module_& module) {
   module.def("greedy", [](const System& system, const Rules& rules, Deadline* deadline,
-                          const py::object& shares) {
-    require_match(system, rules);
+                          const py::object& shares, Index open_steps) {
+    require_match(system, rules, open_steps);
     const Schedule expected =
         shares.is_none() ? Schedule() : schedule_of(shares.cast<Array>(), system);
     return to_python(released(system, deadline, [&](Objective& it) {
-      return greedy(it, rules, expected, deadline != nullptr);
+      return greedy(it, rules, expected, open_steps, deadline != nullptr);
     }));
   });
-  module.def("round_robin", [](const System& system, const Rules& rules, Index turn) {
-    require_match(system, rules);
+  module.def("round_robin", [](const System& system, const Rules& rules, Index steps, Index turn) {
+    require_match(system, rules, steps);
     require(turn >= 0 && turn < rules.sensors(), "turn", "out of range");
-    const auto found =
-        released(system, nullptr, [&](Objective& it) { return round_robin(it, rules, turn); });
+    const auto found = released(system, nullptr,
+                                [&](Objective& it) { return round_robin(it, rules, steps, turn); });
     return py::make_tuple(to_numpy(found.first), found.second);
   });
   module.def("in_order", [](const Rules& rules, const Array& priorities) {
-    const Schedule given = matrix_of(priorities, "priorities", rules.steps(), rules.sensors());
-    require(given.allFinite(), "priorities", "not finite");
+    const Schedule given = matrix_of(priorities, "priorities", kAny, rules.sensors());
+    require(given.allFinite() && given.rows() <= rules.steps(), "priorities", "out of range");
     return to_numpy(in_order(rules, given));
   });
   module.def("beam_pass", [](const System& system, const Rules& rules, Deadline* deadline,
@@ -145,10 +155,11 @@ void bind_searches(py::module_& module) {
     }));
   });
   module.def("branch_and_bound", [](const System& system, const Rules& rules, Deadline* deadline,
-                                    const Array& array, double cost) {
-    Found best{guide_of(array, system, rules, 1), cost};
-    const bool finished = released(
-        system, deadline, [&](Objective& it) { return branch_and_bound(it, rules, best); });
+                                    const Array& array, double cost, Index open_steps) {
+    Found best{guide_of(array, system, rules, open_steps), cost};
+    const bool finished = released(system, deadline, [&](Objective& it) {
+      return branch_and_bound(it, rules, best, open_steps);
+    });
     return py::make_tuple(to_python(best), finished);
   });
 }

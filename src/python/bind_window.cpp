@@ -4,10 +4,10 @@
 #include <array>
 #include <string_view>
 
+#include "objective/system.hpp"
 #include "python/arrays.hpp"
 #include "python/module.hpp"
 #include "search/rules.hpp"
-#include "objective/system.hpp"
 
 namespace batchsched {
 namespace {
@@ -73,9 +73,11 @@ Block block_of(const py::tuple& parts, Index sensors) {
   block.components = rows.shape(2);
   block.whitened_jacobians = rows_of(rows, block);
   block.scale = vector_of(part(5), "scale", n);
-  block.max_variance.setConstant(n, kInfinity);
   if (!parts[6].is_none()) {
-    block.max_variance = vector_of(part(6), "max_variance", n);
+    const Array bounds = part(6);
+    block.max_variances = {entries_of<double>(bounds, "max_variance", {kAny, n}), 0, n, 1};
+    block.max_variances.count = bounds.shape(0);
+    require(bounds.shape(0) > 0, "max_variance", "empty");
   }
   if (!parts[7].is_none()) {
     block.past_weight = matrix_of(part(7), "past_weight", n, n);
@@ -84,8 +86,10 @@ Block block_of(const py::tuple& parts, Index sensors) {
   return block;
 }
 
+// The rows of `prices` are for a step and for a start, and may go on with the System's history.
+// `sequel` is its steps, and an array with its vectors as rows.
 System system_of(const std::string& goal, Index steps, Index sensors, const py::list& blocks,
-                 const py::object& prices) {
+                 const py::object& prices, const py::object& sequel) {
   const auto number = std::find(kGoals.begin(), kGoals.end(), goal) - kGoals.begin();
   require(number < static_cast<Index>(kGoals.size()), "goal", "unknown");
   require(steps > 0 && steps <= kMostSteps && sensors > 0, "system", "no steps or sensors");
@@ -98,28 +102,50 @@ System system_of(const std::string& goal, Index steps, Index sensors, const py::
     system.add(block_of(parts.cast<py::tuple>(), sensors));
   }
   require(!system.blocks.empty(), "system", "no blocks");
+  for (const Block& block : system.blocks) {
+    require(block.max_variances.numbers.empty() != system.bounded, "max_variance", "not for all");
+  }
   if (!prices.is_none()) {
-    system.prices = amounts_of(prices.cast<Array>(), "prices", sensors);
+    const RowMajor rows = matrix_of(prices.cast<Array>(), "prices", kAny, sensors);
+    require(rows.rows() == 2 || rows.rows() == 4, "prices", "wrong shape");
+    require(rows.topRows(2).allFinite(), "prices", "not finite");
+    system.prices = rows.row(0);
+    system.start_prices = rows.row(1);
+    system.history = Eigen::Map<const Vector>(rows.data() + 2 * sensors, rows.size() - 2 * sensors);
+  }
+  if (!sequel.is_none()) {
+    require(system.bounded && system.goal == Goal::kFilterMse, "sequel", "needs bounds");
+    const auto [later, array] = sequel.cast<std::pair<double, Array>>();
+    const auto rows = matrix_of(array, "sequel", 5, sensors);
+    const Sequel given{later, rows.row(0), rows.row(1), rows.row(2), rows.row(3), rows.row(4)};
+    for (const Block& block : system.blocks) {
+      system.cost_to_go.emplace_back(block, steps, given);
+    }
   }
   return system;
 }
 
-Limits limits_of(const Array& loads, const Array& capacities, const Array& costs,
-                 const Flags& always_on, const Array& warm_up, const Array& min_on,
-                 const Array& min_interval, const Array& switch_time, const Integers& device,
-                 double energy, Index energy_steps) {
+// The rows of `amounts` are the Limits' vectors, in their order.
+Limits limits_of(const Array& loads, const Array& capacities, const Array& amounts, bool per_second,
+                 const Flags& always_on, const Integers& device, double energy,
+                 Index energy_steps) {
   Limits limits;
   limits.loads = matrix_of(loads, "loads", kAny, kAny);
   limits.capacities = matrix_of(capacities, "capacities", kAny, limits.loads.rows());
   require(limits.loads.size() > 0 && limits.capacities.size() > 0, "limits", "empty");
   require(limits.loads.allFinite() && limits.capacities.allFinite(), "limits", "not finite");
   const Index m = limits.loads.cols();
-  limits.costs = amounts_of(costs, "costs", m);
+  const auto rows = matrix_of(amounts, "amounts", 8, m);
+  require(rows.allFinite() && (rows.array() >= 0).all(), "amounts", "negative or not finite");
+  Index row = 0;
+  for (Vector* each : {&limits.costs, &limits.start_costs, &limits.warm_up, &limits.hot_warm_up,
+                       &limits.hot_within, &limits.min_on, &limits.min_interval,
+                       &limits.switch_time}) {
+    *each = rows.row(row++);
+  }
+  require((limits.hot_warm_up.array() <= limits.warm_up.array()).all(), "hot_warm_up", "too long");
+  limits.per_second = per_second;
   limits.always_on = entries_of<char>(always_on, "always_on", {m});
-  limits.warm_up = amounts_of(warm_up, "warm_up", m);
-  limits.min_on = amounts_of(min_on, "min_on", m);
-  limits.min_interval = amounts_of(min_interval, "min_interval", m);
-  limits.switch_time = amounts_of(switch_time, "switch_time", m);
   limits.device = indices_of<int>(device, "device", m, m);
   require(energy >= 0 && energy_steps > 0 && energy_steps <= kMostSteps, "energy", "out of range");
   limits.energy = energy;
@@ -127,20 +153,41 @@ Limits limits_of(const Array& loads, const Array& capacities, const Array& costs
   return limits;
 }
 
-Rules rules_of(const Limits& limits, Index first_step, const Array& times, const Flags& available,
-               const Array& on_since, const Array& ready_at, const Array& last_on,
-               const Array& spent, double credit) {
-  const Vector when = vector_of(times, "times", kAny);
-  const Index m = limits.costs.size();
-  require(first_step >= 0 && when.size() > 0 && when.size() <= kMostSteps, "times", "out of range");
+// The last step takes `last_gap` seconds. The rows of `batteries` are a Battery's fields.
+Rules rules_of(const Limits& limits, Index first_step, const Array& times, double last_gap,
+               const Flags& available, const Array& on_since, const Array& ready_at,
+               const Array& last_on, const Array& last_read, const Array& spent, double credit,
+               const py::object& batteries) {
+  const auto starts = vector_of(times, "times", kAny);
+  const Index m = limits.costs.size(), steps = starts.size();
+  require(first_step >= 0 && steps > 0 && steps <= kMostSteps, "times", "out of range");
+  Vector when(steps + 1);
+  when << starts, starts(steps - 1) + last_gap;
   require(when.allFinite() && std::is_sorted(when.begin(), when.end()), "times", "out of order");
-  require_shape(available, "available", {when.size(), m});
+  require_shape(available, "available", {steps, m});
   const Table open = Eigen::Map<const Eigen::Array<bool, Dynamic, Dynamic, Eigen::RowMajor>>(
-                         available.data(), when.size(), m)
+                         available.data(), steps, m)
                          .cast<int>();
   const Usage usage{vector_of(on_since, "on_since", m), vector_of(ready_at, "ready_at", m),
-                    vector_of(last_on, "last_on", m), amounts_of(spent, "spent", kAny), credit};
-  return {limits, first_step, when, open, usage};
+                    vector_of(last_on, "last_on", m),   vector_of(last_read, "last_read", m),
+                    amounts_of(spent, "spent", kAny),   credit};
+  std::vector<Battery> each;
+  if (!batteries.is_none()) {
+    const RowMajor rows = matrix_of(batteries.cast<Array>(), "batteries", 6, m);
+    for (Index i = 0; i < m; ++i) {
+      each.push_back({rows(0, i), rows(1, i), rows(2, i), rows(3, i), rows(4, i), rows(5, i)});
+    }
+  }
+  return {limits, first_step, when, open, usage, std::move(each)};
+}
+
+// (m,), at the first step.
+Array battery_weights_of(const Rules& rules) {
+  Vector weights(rules.sensors());
+  for (Index i = 0; i < weights.size(); ++i) {
+    weights(i) = rules.battery_weight(rules.start(), i);
+  }
+  return to_numpy(weights);
 }
 
 // (K, m): when a sensor that is last on at each step may be chosen again.
@@ -175,6 +222,7 @@ void bind_window(const py::module_& module) {
       .def("capacities", [](const Rules& rules) { return to_numpy(rules.capacities()); })
       .def("energy_caps", [](const Rules& rules) { return to_numpy(rules.energy_caps()); })
       .def("dearest_run", &Rules::dearest_run)
+      .def("battery_weights", &battery_weights_of)
       .def("rests", &rests_of);
 }
 

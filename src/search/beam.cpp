@@ -29,11 +29,13 @@ struct Prefix {
   Commitments made;
   Index choice = -1;
   std::uint64_t recent = 0;  // a hash of the sensors of its last few steps
+  double priced = 0;         // its runs, to their ends, at the system's prices
 };
 
 // A way to fill some or all of the current step.
 struct Partial {
   double rank = 0;
+  double priced = 0;
   std::uint64_t set = 0;  // equal for the same prefix and sensors, in whatever order
   std::uint64_t key = 0;  // equal for like commitments
   Index prefix = 0;
@@ -79,9 +81,14 @@ class Beam {
         price_(price),
         row_(rules.sensors()) {
     // Under a bound the places go to levels of energy, which together span two of the dearest runs.
-    grain_ = rules.dearest_run() * (bounded_ ? 2.0 / static_cast<double>(width) : 1e-6);
-    grain_ = std::max(grain_, 1e-100);
-    prefixes_.next() = {objective.start(), rules.start(), -1, 0};
+    double dearest = bounded_ ? 0 : rules.dearest_run();
+    for (Index i = 0; i < rules.sensors() && bounded_; ++i) {
+      if (rules.limits().always_on[i] == 0) {
+        dearest = std::max(dearest, price_of(rules.new_run(0, i, true, false)));
+      }
+    }
+    grain_ = std::max(dearest * (bounded_ ? 2.0 / static_cast<double>(width) : 1e-6), 1e-100);
+    prefixes_.next() = {objective.start(), rules.start(), -1, 0, 0};
   }
 
   // Out of time, the best prefix so far is completed from the guide.
@@ -154,14 +161,15 @@ class Beam {
     }
     Partial& partial = opened.partial;
     partial = {};
-    partial.rank = opened.view.cost + charge(prefix.made.promised) +
+    partial.rank = opened.view.cost + charge(prefix.made.promised, prefix.priced) +
                    (bounded_ ? kExcessWeight * prefix.filter.excess : prefix.filter.cost);
+    partial.priced = prefix.priced;
     partial.set = start_of(index);
     partial.prefix = index;
     partial.choice = prefix.choice;
     partial.guided = index == 0;
     if (diverse_) {
-      partial.key = energy_key(prefix.made.promised);
+      partial.key = energy_key(prefix.made.promised, prefix.priced);
       for (const Run& run : prefix.made.runs) {
         partial.key += rules_.key_of(run, step_);
       }
@@ -193,10 +201,11 @@ class Beam {
         if (run.ready >= run.until) {
           continue;
         }
-        const double promised =
-            made.promised + rules_.limits().costs(i) * static_cast<double>(run.until - step_);
-        child.rank += charge(promised) - charge(made.promised);
-        child.key += energy_key(promised) - energy_key(made.promised) + rules_.key_of(run, step_) -
+        const double promised = made.promised + rules_.energy(made, run), before = child.priced;
+        child.priced += price_of(run);
+        child.rank += charge(promised, child.priced) - charge(made.promised, before);
+        child.key += energy_key(promised, child.priced) - energy_key(made.promised, before) +
+                     rules_.key_of(run, step_) -
                      rules_.key_of(made.runs[rules_.limits().device[i]], step_);
       }
       guided = guided && !child.guided;
@@ -245,6 +254,7 @@ class Beam {
         rules_.add(prefix.made, choices_[at].sensor);
       }
       prefix.choice = partial.choice;
+      prefix.priced = partial.priced;
       prefix.recent = recent_of(partial);
       rules_.write(prefix.made, row_.data());
       rules_.advance(prefix.made);
@@ -320,13 +330,22 @@ class Beam {
     return (prefixes_[partial.prefix].recent << kBits) + step;
   }
 
-  double level(double energy) const { return std::floor(energy / grain_ + 0.5); }
-  double charge(double energy) const {
-    return price_ * (bounded_ ? grain_ * level(energy) : energy);
+  double price_of(const Run& run) const {
+    const System& system = objective_.system();
+    if (system.prices.size() == 0) {
+      return 0;
+    }
+    return system.prices(run.sensor) * static_cast<double>(run.until - step_) +
+           (run.starts ? system.start_prices(run.sensor) : 0);
   }
-  std::uint64_t energy_key(double energy) const {
-    const bool counts = bounded_ || rules_.has_energy_limit();
-    return counts ? scrambled(static_cast<std::uint64_t>(std::min(level(energy), 1e18))) : 0;
+  double level(double amount) const { return std::floor(amount / grain_ + 0.5); }
+  double charge(double energy, double priced) const {
+    return bounded_ ? grain_ * level(priced) : priced + price_ * energy;
+  }
+  std::uint64_t energy_key(double energy, double priced) const {
+    const double counted = std::clamp(level(bounded_ ? priced : energy), 0.0, 1e18);
+    return bounded_ || rules_.has_energy_limit() ? scrambled(static_cast<std::uint64_t>(counted))
+                                                 : 0;
   }
 
   Schedule completed(const Prefix& prefix) const {

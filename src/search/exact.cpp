@@ -20,10 +20,11 @@ struct Node {
 
 class Tree {
  public:
-  Tree(Objective& objective, const Rules& rules, Found& best)
+  Tree(Objective& objective, const Rules& rules, Found& best, Index open_steps)
       : objective_(objective),
         rules_(rules),
         best_(best),
+        open_steps_(open_steps),
         relaxation_(objective, rules, best.schedule),
         everything_(rules.readable() + rules.fixed()),
         path_(best.schedule) {
@@ -70,10 +71,15 @@ class Tree {
     filter_ = filters_[k];
     objective_.step(filter_, k, row);
     rules_.advance(made);
-    if (made.step < rules_.steps()) {
+    if (made.step < open_steps_) {
       enter(filter_, made);
-    } else if (const double cost = objective_.total(filter_); improves(cost, best_.cost)) {
-      best_ = {path_, cost};
+      return;
+    }
+    // Any later steps are those of the first schedule, as far as the rules allow.
+    const Schedule whole = made.step < rules_.steps() ? rules_.repaired(path_) : path_;
+    if (const double cost = objective_.cost(whole, filter_, made.step);
+        improves(cost, best_.cost)) {
+      best_ = {whole, cost};
     }
   }
 
@@ -107,6 +113,7 @@ class Tree {
   Objective& objective_;
   const Rules& rules_;
   Found& best_;
+  Index open_steps_;
   Relaxation relaxation_;
   Schedule everything_, path_;
   bool convex_, saves_;
@@ -118,8 +125,8 @@ class Tree {
 
 }  // namespace
 
-bool branch_and_bound(Objective& objective, const Rules& rules, Found& best) {
-  return !objective.deadline().passed() && Tree(objective, rules, best).search();
+bool branch_and_bound(Objective& objective, const Rules& rules, Found& best, Index open_steps) {
+  return !objective.deadline().passed() && Tree(objective, rules, best, open_steps).search();
 }
 
 }  // namespace batchsched

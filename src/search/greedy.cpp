@@ -51,18 +51,20 @@ class GreedyStep {
     if (run.ready >= run.until && run.until < rules_.steps()) {
       return 0;  // an outage comes before its first reading
     }
+    gain *= by_ratio_ ? 1 : rules_.battery_weight(made, sensor);
     const auto steps = static_cast<double>(1 + std::max<Index>(run.ready - made.step, 0));
     if (!rules_.has_energy_limit() && !frugal) {
       return (gain + kTiny) / steps;
     }
-    const double cost = rules_.limits().costs(sensor) * static_cast<double>(run.until - made.step);
+    const double cost = rules_.energy(made, run);
     const double at_hand = made.credit + advance_;
     if (cost > 0 && rules_.has_energy_limit() && at_hand <= 1e-6 * rules_.pace()) {
       return 0;
     }
     const double least = frugal ? 0 : steps * at_hand / rules_.places(made);
     if (by_ratio_) {
-      gain = -std::log1p(-std::min(gain / std::max(view_.cost, kTiny), 1 - 1e-12));
+      gain = -std::log1p(-std::min(gain / std::max(view_.cost, kTiny), 1 - 1e-12)) *
+             rules_.battery_weight(made, sensor);
     }
     return gain / std::max({cost, least, 1e-9 * rules_.dearest_run(), 1e-100});
   }
@@ -110,8 +112,8 @@ class GreedyStep {
   Index best_free(const Commitments& made, const Vector& gains) const {
     Index chosen = -1;
     for (Index i = 0; i < gains.size(); ++i) {
-      if (rules_.limits().costs(i) == 0 && (chosen < 0 || gains(i) > gains(chosen)) &&
-          rules_.fits(made, i)) {
+      if (rules_.energy(i, made.step, made.step + 1, true) == 0 &&
+          (chosen < 0 || gains(i) > gains(chosen)) && rules_.fits(made, i)) {
         chosen = i;
       }
     }
@@ -126,7 +128,8 @@ class GreedyStep {
   double advance_;
 };
 
-// Holds the bounds on little energy: reads only what cannot wait for the next step.
+// Holds the bounds on little energy: reads only what cannot wait for the next step, and what is
+// worth keeping hot.
 class BoundKeeper {
  public:
   BoundKeeper(Objective& objective, const Rules& rules)
@@ -137,6 +140,15 @@ class BoundKeeper {
         row_(rules.sensors()) {}
 
   void fill(const Filter& filter, Commitments& made, bool ahead) {
+    for (Index i = 0; i < rules_.sensors(); ++i) {
+      if (rules_.goes_cold(made, i) && rules_.fits(made, i) &&
+          objective_.is_worth_keeping_hot(filter, made.step, i)) {
+        rules_.add(made, i);
+      }
+    }
+    if (!has_choice(made)) {
+      return;
+    }
     last_ = -1;
     double excess = rollout(filter, made);
     if (excess == 0) {
@@ -158,6 +170,16 @@ class BoundKeeper {
   }
 
  private:
+  // Whether some sensor could be switched on, and read within the window.
+  bool has_choice(const Commitments& made) const {
+    for (Index i = 0; i < rules_.sensors(); ++i) {
+      if (rules_.fits(made, i) && rules_.run_of(made, i).ready < rules_.steps()) {
+        return true;
+      }
+    }
+    return false;
+  }
+
   // The excess if this step is left as it is, and the next ones read all that they can, for as long
   // as the worst variance goes on rising. A step's first rollout sets the others' length.
   double rollout(const Filter& filter, const Commitments& made) {
@@ -169,7 +191,7 @@ class BoundKeeper {
     for (Index k = made.step;; ++k) {
       rules_.write(made_, row_.data());
       objective_.read(filter_, k, row_.data());
-      const double worst = objective_.worst_ratio(filter_);
+      const double worst = objective_.worst_ratio(filter_, k);
       const bool has_peaked = k == lead + kLongestRollout || (k >= lead && worst <= before);
       if (k + 1 == rules_.steps() || (last_ < 0 ? has_peaked : k == last_)) {
         last_ = k;
@@ -205,9 +227,10 @@ double least_worth(GreedyStep& step, const Rules& rules, const Commitments& made
 
 // The paper's Algorithm 1. While step k is filled its later steps are empty, so under log_det a
 // sensor saves log det(I + W P Wᵀ), with P the filter's covariance.
-Found greedy(Objective& objective, const Rules& rules, const Schedule& expected, bool timed) {
+Found greedy(Objective& objective, const Rules& rules, const Schedule& expected, Index open_steps,
+             bool timed) {
   const System& system = objective.system();
-  Schedule schedule = Schedule::Zero(rules.steps(), rules.sensors());
+  Schedule schedule = Schedule::Zero(open_steps, rules.sensors());
   Filter filter = objective.start();
   const bool ahead = expected.size() > 0;
   if (ahead) {
@@ -225,18 +248,22 @@ Found greedy(Objective& objective, const Rules& rules, const Schedule& expected,
       step.fill(filter, made, ahead);
     }
     rules.write(made, &schedule(made.step, 0));
+    if (made.step + 1 == open_steps && open_steps < rules.steps()) {
+      return {schedule, kInfinity};
+    }
     objective.step(filter, made.step, &schedule(made.step, 0));
   }
   return {schedule, objective.total(filter)};
 }
 
-std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules, Index turn) {
-  Schedule schedule(rules.steps(), rules.sensors());
+std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules, Index open_steps,
+                                       Index turn) {
+  Schedule schedule(open_steps, rules.sensors());
   Index second_turn = turn;
   const bool weighs = rules.has_energy_limit();
   Filter filter = objective.start();
   GreedyStep step(objective, rules);
-  for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
+  for (Commitments made = rules.start(); made.step < open_steps; rules.advance(made)) {
     double least = 0;
     if (weighs) {
       step.open(filter, made, false);
@@ -267,9 +294,9 @@ std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules,
 }
 
 Schedule in_order(const Rules& rules, const Schedule& priorities) {
-  Schedule schedule(rules.steps(), rules.sensors());
+  Schedule schedule(priorities.rows(), rules.sensors());
   std::vector<Index> order(rules.sensors());
-  for (Commitments made = rules.start(); made.step < rules.steps(); rules.advance(made)) {
+  for (Commitments made = rules.start(); made.step < schedule.rows(); rules.advance(made)) {
     const auto row = priorities.row(made.step);
     std::iota(order.begin(), order.end(), 0);
     std::sort(order.begin(), order.end(),

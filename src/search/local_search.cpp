@@ -68,6 +68,14 @@ bool Editor::remove_run(Schedule& schedule, Index step) {
   return run.length > 0;
 }
 
+void Editor::remove_run_of(Schedule& schedule, Index sensor) {
+  Index k = random_.below(schedule.rows());
+  while (schedule(k, sensor) == kOff) {
+    k = (k + 1) % schedule.rows();
+  }
+  clear(schedule, run_at(schedule, k, sensor));
+}
+
 void Editor::switch_on(Schedule& schedule, Index sensor, Index first, Index length) {
   const std::vector<int>& device = rules_.limits().device;
   for (Index step = first; step < first + std::min(length, schedule.rows()); ++step) {
@@ -89,7 +97,8 @@ void Editor::switch_on(Schedule& schedule, Index sensor, Index first, Index leng
 
 void Editor::start_run(Schedule& schedule, Index sensor, Index first) {
   const Index k = std::max<Index>(row_of(schedule, first), 0);
-  switch_on(schedule, sensor, k, rules_.new_run(k, sensor, random_.chance(0.8)).until - k);
+  const bool hot = rules_.limits().hot_within(sensor) > 0;  // if not, the rules make it longer
+  switch_on(schedule, sensor, k, rules_.new_run(k, sensor, random_.chance(0.8), hot).until - k);
 }
 
 void Editor::change_run(Schedule& schedule, const Span& run) {

@@ -19,6 +19,7 @@ class Editor {
   void change(Schedule& schedule, Index shortest, Index longest);
   // Switches off a random run, one that covers `step` unless that is -1. False if there is none.
   bool remove_run(Schedule& schedule, Index step = -1);
+  void remove_run_of(Schedule& schedule, Index sensor);  // which must be on at some step
   void switch_on(Schedule& schedule, Index sensor, Index first, Index length);
 
  private:

@@ -10,12 +10,14 @@
 
 namespace batchsched {
 
-// greedy.cpp. A reading is valued as if the later steps read the shares `expected`; if that is
-// empty, by this step alone. Only if `timed` does it stop at the deadline, with the steps that it
-// has.
-Found greedy(Objective& objective, const Rules& rules, const Schedule& expected, bool timed);
+// greedy.cpp. These fill the first `open_steps`, and a cost is known only if that is all of them.
+// A reading is valued as if the later steps read the shares `expected`; if that is empty, by this
+// step alone. Only if `timed` does it stop at the deadline, with the steps that it has.
+Found greedy(Objective& objective, const Rules& rules, const Schedule& expected, Index open_steps,
+             bool timed);
 // Also gives whose turn it is after the first step.
-std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules, Index turn);
+std::pair<Schedule, Index> round_robin(Objective& objective, const Rules& rules, Index open_steps,
+                                       Index turn);
 // At each step, whatever fits, from the lowest of the `priorities` up.
 Schedule in_order(const Rules& rules, const Schedule& priorities);
 
@@ -39,8 +41,8 @@ std::vector<Found> repeatable(Objective& objective, const Rules& rules, const Pe
 Found anneal(Objective& objective, const Rules& rules, const Periods& periods, const Found& start,
              Index moves, double heat, std::uint64_t seed);
 
-// exact.cpp. Improves `best`, and tells whether the search finished.
-bool branch_and_bound(Objective& objective, const Rules& rules, Found& best);
+// exact.cpp. Improves `best` in its first `open_steps`, and tells whether the search finished.
+bool branch_and_bound(Objective& objective, const Rules& rules, Found& best, Index open_steps);
 
 // Whether `candidate` reads all that `guide` does after its first `open_steps`.
 inline bool keeps_tail(const Schedule& candidate, const Schedule& guide, Index open_steps) {

@@ -48,7 +48,7 @@ double Relaxation::most_for_energy(Index first, double energy) {
   double most = 0;
   for (Index k = first; k < slopes_.rows(); ++k) {
     for (Index i = 0; i < slopes_.cols(); ++i) {
-      const double cost = rules_.limits().costs(i), slope = open_(k, i) * slopes_(k, i);
+      const double cost = rules_.energy(i, k, k + 1, false), slope = open_(k, i) * slopes_(k, i);
       if (cost > 0) {
         offers_.emplace_back(slope / cost, cost);
       } else {

@@ -9,6 +9,9 @@ namespace batchsched {
 namespace {
 
 constexpr double kTimeTolerance = 1e-9;
+constexpr double kHotTolerance = 3 * kTimeTolerance;  // a start just at the limit is still hot
+// The log of the factor by which a battery with no credit is less welcome than one with the most.
+constexpr double kBatteryPrice = 0.7;
 
 int first_step_from(const Vector& times, double time) {
   const auto early = [&](double each) { return each < time - kTimeTolerance; };
@@ -46,25 +49,39 @@ Vector caps_after(const Vector& spent, const Limits& limits, Index steps) {
 }  // namespace
 
 Rules::Rules(Limits limits, Index first_step, const Vector& times, const Table& available,
-             const Usage& usage)
+             const Usage& usage, std::vector<Battery> batteries)
     : limits_(std::move(limits)),
-      capacities_(times.size(), limits_.loads.rows()),
+      capacities_(available.rows(), limits_.loads.rows()),
       fixed_(Schedule::Zero(steps(), sensors())),
       selectable_(available),
-      timed_(
-          (limits_.warm_up + limits_.min_on + limits_.min_interval + limits_.switch_time).any()) {
+      seconds_(times.array() - times(0)),
+      batteries_(std::move(batteries)) {
   for (Index k = 0; k < steps(); ++k) {
     capacities_.row(k) = limits_.capacities.row((first_step + k) % limits_.capacities.rows());
   }
-  keep_always_on(times, available, usage);
+  for (Index i = 0; i < sensors(); ++i) {
+    const bool is_awaited = !std::isnan(usage.on_since(i)) &&
+                            usage.ready_at(i) > usage.last_on(i) + kTimeTolerance;
+    timed_ = timed_ || runs_on(i) || limits_.min_interval(i) > 0 || is_awaited;
+  }
+  start_.drawn.resize(batteries_.size());
+  const Vector starts = times.head(steps());
+  keep_always_on(starts, available, usage);
   if (timed_) {
-    tabulate(times, available);
+    tabulate(starts, available);
   }
   for (Index i = 0; i < sensors(); ++i) {
-    for (Index k = 0; k < (timed_ ? steps() : 1) && limits_.always_on[i] == 0; ++k) {
-      const Index length = new_run(k, i, true).until - k;
-      span_ = std::max(span_, length);
-      dearest_run_ = std::max(dearest_run_, limits_.costs(i) * static_cast<double>(length));
+    const Index unlike_steps = timed_ || limits_.per_second ? steps() : 1;
+    for (Index k = 0; k < unlike_steps && limits_.always_on[i] == 0; ++k) {
+      const Index until = new_run(k, i, true, false).until;
+      span_ = std::max(span_, until - k);
+      dearest_run_ = std::max(dearest_run_, energy(i, k, until, true));
+    }
+  }
+  for (const Battery& battery : batteries_) {
+    if (battery.run < kInfinity) {
+      start_.pool += battery.credit / battery.run;
+      pool_pace_ += battery.pace / battery.run;
     }
   }
   if (has_energy_limit()) {
@@ -75,8 +92,9 @@ Rules::Rules(Limits limits, Index first_step, const Vector& times, const Table& 
   start_.runs.resize(*std::max_element(limits_.device.begin(), limits_.device.end()) + 1);
   start_.taken.resize(span_ * (limits_.loads.rows() + 1));
   if (timed_) {
-    resume(times, usage);
+    resume(starts, usage);
   }
+  refill_pool(start_);
 }
 
 void Rules::keep_always_on(const Vector& times, const Table& available, const Usage& usage) {
@@ -86,18 +104,31 @@ void Rules::keep_always_on(const Vector& times, const Table& available, const Us
     }
     selectable_.col(i).setZero();
     double ready = std::isnan(usage.on_since(i)) ? kInfinity : usage.ready_at(i);
+    double last_read = usage.last_read(i);
+    double left = charge(start_, i);
     for (Index k = 0; k < steps(); ++k) {
-      ready = available(k, i) == 0 ? kInfinity : std::min(ready, times(k) + limits_.warm_up(i));
-      if (available(k, i) != 0) {
-        fixed_(k, i) = times(k) >= ready - kTimeTolerance ? kReading : kWarming;
-        capacities_.row(k) -= limits_.loads.col(i).transpose();
+      const double needed = energy(i, k, k + 1, ready == kInfinity);
+      if (available(k, i) == 0 || needed > left) {
+        ready = kInfinity;
+        continue;
       }
+      if (ready == kInfinity) {
+        const bool hot = times(k) - last_read <= limits_.hot_within(i) + kTimeTolerance;
+        ready = times(k) + (hot ? limits_.hot_warm_up : limits_.warm_up)(i);
+      }
+      const bool reads = times(k) >= ready - kTimeTolerance;
+      fixed_(k, i) = reads ? kReading : kWarming;
+      last_read = reads ? times(k) : last_read;
+      left -= needed;
+      capacities_.row(k) -= limits_.loads.col(i).transpose();
     }
   }
 }
 
 void Rules::tabulate(const Vector& times, const Table& available) {
   warm_ = steps_after(times, limits_.warm_up);
+  hot_ = steps_after(times, limits_.hot_warm_up);
+  cold_ = steps_after(times, limits_.hot_within.array() + kHotTolerance);
   switched_ = steps_after(times, limits_.switch_time);
   held_ = steps_after(times, limits_.min_on);
   rested_ = steps_after(times, limits_.min_interval);
@@ -108,6 +139,7 @@ void Rules::tabulate(const Vector& times, const Table& available) {
       next = available(k, i) == 0 ? k : next;
       outage_(k, i) = next;
       rested_(k, i) = std::max(rested_(k, i), k + 1);
+      cold_(k, i) = limits_.hot_within(i) > 0 ? cold_(k, i) : 0;
     }
   }
 }
@@ -119,6 +151,7 @@ void Rules::resume(const Vector& times, const Usage& usage) {
     if (usage.last_on(i) > (run.sensor < 0 ? -kInfinity : usage.last_on(run.sensor))) {
       run.sensor = i;
       run.free = first_step_from(times, usage.last_on(i) + limits_.min_interval(i));
+      run.cold = first_step_from(times, usage.last_read(i) + limits_.hot_within(i) + kHotTolerance);
     }
   }
   for (Run run : std::vector<Run>(start_.runs)) {
@@ -131,33 +164,69 @@ void Rules::resume(const Vector& times, const Usage& usage) {
     const int held = first_step_from(times, usage.on_since(i) + limits_.min_on(i));
     const int end = std::min(has_read ? held : std::max(held, run.ready + 1), outage_(0, i));
     // The limits come first: if they have tightened since, the run is cut short.
-    run.until = 0;
-    while (run.until < std::min<Index>(end, span_) && has_room(start_, i, run.until + 1) &&
-           has_energy(start_, i, run.until + 1)) {
-      ++run.until;
+    run.until = static_cast<int>(std::min<Index>(end, span_));
+    while (run.until > 0 && !(has_room(start_, i, run.until) && has_energy(start_, run) &&
+                              energy(start_, run) <= charge(start_, i))) {
+      --run.until;
     }
     run.free = run.until > 0 ? rested_(run.until - 1, i) : run.free;
+    run.cold = run.until > run.ready ? cold_(run.until - 1, i) : run.cold;
     commit(start_, run);
   }
 }
 
-Run Rules::new_run(Index k, Index sensor, bool changes_mode) const {
+Run Rules::new_run(Index k, Index sensor, bool changes_mode, bool hot) const {
   const auto next = static_cast<int>(k + 1);
   if (!timed_) {
-    return {static_cast<int>(sensor), 0, next, next};
+    return {static_cast<int>(sensor), 0, next, next, 0, true};
   }
-  const int ready = std::max(warm_(k, sensor), changes_mode ? switched_(k, sensor) : 0);
+  const int warm = (hot ? hot_ : warm_)(k, sensor);
+  const int ready = std::max(warm, changes_mode ? switched_(k, sensor) : 0);
   const int until =
       std::max(std::min(std::max(held_(k, sensor), ready + 1), outage_(k, sensor)), next);
-  return {static_cast<int>(sensor), ready, until, rested_(until - 1, sensor)};
+  const int cold = until > ready ? cold_(until - 1, sensor) : 0;
+  return {static_cast<int>(sensor), ready, until, rested_(until - 1, sensor), cold, true};
 }
 
 Run Rules::run_of(const Commitments& made, Index sensor) const {
-  const Run& latest = made.runs[limits_.device[sensor]];
-  if (timed_ && latest.sensor == sensor && latest.until == made.step) {
-    return {latest.sensor, latest.ready, latest.until + 1, rested_(made.step, sensor)};
+  const Index k = made.step;
+  Run run = made.runs[limits_.device[sensor]];
+  if (!timed_ || run.sensor != sensor) {
+    return new_run(k, sensor, run.sensor >= 0, false);
   }
-  return new_run(made.step, sensor, latest.sensor >= 0 && latest.sensor != sensor);
+  const int cold = run.cold;
+  if (run.until == k) {
+    const int read = run.ready <= k ? cold_(k, sensor) : 0;
+    run = {run.sensor, run.ready, run.until + 1, rested_(k, sensor), read, false};
+  } else {
+    run = new_run(k, sensor, false, k < cold);
+  }
+  run.cold = std::max(run.cold, cold);
+  return run;
+}
+
+bool Rules::goes_cold(const Commitments& made, Index sensor) const {
+  const Run& latest = made.runs[limits_.device[sensor]];
+  return latest.sensor == sensor && latest.cold == made.step + 1 && latest.cold < steps();
+}
+
+double Rules::charge(const Commitments& made, Index sensor) const {
+  const Index device = limits_.device[sensor];
+  return batteries_.empty() ? kInfinity : batteries_[device].left - made.drawn[device];
+}
+
+double Rules::battery_credit(const Commitments& made, Index device) const {
+  const Battery& battery = batteries_[device];
+  return battery.credit + battery.pace * seconds_(made.step + 1) - made.drawn[device];
+}
+
+double Rules::battery_weight(const Commitments& made, Index sensor) const {
+  if (batteries_.empty()) {
+    return 1;
+  }
+  const Index device = limits_.device[sensor];
+  const double share = battery_credit(made, device) / batteries_[device].most_credit;
+  return std::exp(kBatteryPrice * (std::clamp(share, -8.0, 1.0) - 1));
 }
 
 double Rules::places(const Commitments& made) const {
@@ -178,22 +247,48 @@ bool Rules::has_room(const Commitments& made, Index sensor, Index until) const {
   return true;
 }
 
-bool Rules::has_energy(const Commitments& made, Index sensor, Index until) const {
+bool Rules::has_energy(const Commitments& made, const Run& run) const {
   const Index count = limits_.loads.rows();
-  const double cost = limits_.costs(sensor);
-  if (!has_energy_limit() || cost == 0) {
+  if (!has_energy_limit() || energy(made, run) == 0) {
     return true;
   }
   double spent = made.spent;
   const Index last = std::min(made.step + std::min(span_, limits_.energy_steps), steps());
   for (Index k = made.step; k < last; ++k) {
-    spent += made.taken[place_of(k) + count] + (k < until ? cost : 0);
+    spent += made.taken[place_of(k) + count];
+    spent += k < run.until ? energy(run.sensor, k, k + 1, run.starts && k == made.step) : 0;
     const Index gone = k - limits_.energy_steps;
     if (spent > energy_caps_(k) + (gone < 0 ? 0 : made.spent_until[gone])) {
       return false;
     }
   }
   return true;
+}
+
+// A battery may go into debt, but only while all together are not: that spreads the readings evenly
+// over time.
+bool Rules::has_battery(const Commitments& made, const Run& run) const {
+  if (batteries_.empty() || energy(made, run) == 0) {
+    return true;
+  }
+  const Index device = limits_.device[run.sensor];
+  return energy(made, run) <= charge(made, run.sensor) &&
+         battery_credit(made, device) > -batteries_[device].most_debt &&
+         (made.loans > 1e-9 || !borrows(made, run));
+}
+
+// A run that has begun may go on regardless, as its warm-up is paid for.
+bool Rules::borrows(const Commitments& made, const Run& run) const {
+  const Index device = limits_.device[run.sensor];
+  return batteries_[device].run < kInfinity && (run.starts || !runs_on(run.sensor)) &&
+         energy(made, run) > 0 && battery_credit(made, device) < batteries_[device].run;
+}
+
+void Rules::refill_pool(Commitments& made) const {
+  if (made.step < steps()) {
+    made.pool += pool_pace_ * (seconds_(made.step + 1) - seconds_(made.step));
+    made.loans = made.pool;
+  }
 }
 
 bool Rules::is_free(const Commitments& made, Index sensor) const {
@@ -204,34 +299,39 @@ bool Rules::fits(const Commitments& made, Index sensor) const {
   if (!is_free(made, sensor)) {
     return false;
   }
-  const Index until = run_of(made, sensor).until;
-  return has_room(made, sensor, until) && has_energy(made, sensor, until);
+  const Run run = run_of(made, sensor);
+  return has_room(made, sensor, run.until) && has_energy(made, run) && has_battery(made, run);
 }
 
 bool Rules::fits_later(const Commitments& made, Index sensor) const {
   if (!has_energy_limit() || !is_free(made, sensor)) {
     return false;
   }
-  const Index until = run_of(made, sensor).until;
+  const Run run = run_of(made, sensor);
   // What a window of one horizon has spent does not come back within it.
   const double gone = made.spent_until.empty() ? made.promised : 0;
-  return has_room(made, sensor, until) &&
-         gone + limits_.costs(sensor) * static_cast<double>(until - made.step) <= limits_.energy;
+  return has_room(made, sensor, run.until) && has_battery(made, run) &&
+         gone + energy(made, run) <= limits_.energy;
 }
 
 void Rules::commit(Commitments& made, const Run& run) const {
-  const Index count = limits_.loads.rows();
-  const double cost = limits_.costs(run.sensor);
+  const Index count = limits_.loads.rows(), device = limits_.device[run.sensor];
   for (Index k = made.step; k < run.until; ++k) {
     double* taken = &made.taken[place_of(k)];
     for (Index j = 0; j < count; ++j) {
       taken[j] += limits_.loads(j, run.sensor);
     }
-    taken[count] += cost;
-    made.promised += cost;
-    made.credit -= cost;
+    taken[count] += energy(run.sensor, k, k + 1, run.starts && k == made.step);
   }
-  made.runs[limits_.device[run.sensor]] = run;
+  const double cost = energy(made, run);
+  made.promised += cost;
+  made.credit -= cost;
+  if (!batteries_.empty()) {
+    made.loans -= borrows(made, run) ? 1 : 0;
+    made.drawn[device] += cost;
+    made.pool -= cost / batteries_[device].run;
+  }
+  made.runs[device] = run;
 }
 
 void Rules::add(Commitments& made, Index sensor) const { commit(made, run_of(made, sensor)); }
@@ -257,6 +357,7 @@ void Rules::advance(Commitments& made) const {
     made.credit = std::min(made.credit, dearest_run_) + pace();
   }
   ++made.step;
+  refill_pool(made);
 }
 
 std::uint64_t Rules::key_of(const Run& run, Index k) const {
@@ -267,10 +368,11 @@ std::uint64_t Rules::key_of(const Run& run, Index k) const {
   const Index on = runs_on(i) ? std::max<Index>(run.until - k, 0) : 0;
   const Index wait = on > 0 ? std::max<Index>(run.ready - k - 1, 0) : 0;
   const Index rest = std::max<Index>(run.free - k - 1, 0);
-  if (on + rest == 0 && limits_.switch_time(i) == 0) {
+  const Index hot = run.cold > k + 1 ? 1 : 0;
+  if (on + rest + hot == 0 && limits_.switch_time(i) == 0) {
     return 0;
   }
-  return scrambled(scrambled(scrambled(scrambled(i) + on) + wait) + rest);
+  return scrambled(scrambled(scrambled(scrambled(i) + on) + wait) + 2 * rest + hot);
 }
 
 void Rules::repair(const Schedule& wanted, Schedule& result, Commitments& scratch) const {
@@ -299,12 +401,13 @@ Schedule Rules::readable() const {
     const Run& latest = start_.runs[limits_.device[i]];
     const bool running = latest.sensor == i && latest.until >= 0;
     const Index ready =
-        running ? std::min(latest.ready, new_run(0, i, false).ready) : run_of(start_, i).ready;
+        running ? std::min(latest.ready, new_run(0, i, false, true).ready) : run_of(start_, i).ready;
     for (Index k = 0; k < steps(); ++k) {
       const bool rested = k >= latest.free || (running && k < latest.until);
       const bool affordable =
           (limits_.loads.col(i).array() <= capacities_.row(k).transpose().array().max(0.0)).all() &&
-          (!has_energy_limit() || limits_.costs(i) <= energy_caps_(k));
+          (!has_energy_limit() || energy(i, k, k + 1, false) <= energy_caps_(k)) &&
+          energy(i, k, k + 1, false) <= charge(start_, i);
       open(k, i) = k >= ready && rested && affordable ? open(k, i) : 0;
     }
   }

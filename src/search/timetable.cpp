@@ -26,9 +26,7 @@ class Patterns {
   bool mend(Schedule& pattern, Index most_mends) {
     const Index period = pattern.rows();
     pattern.array() *= (rules_.fixed().topRows(period).array() == kOff).cast<double>();
-    while (energy_of(pattern) > rules_.pace() * static_cast<double>(period) &&
-           editor_.remove_run(pattern)) {
-    }
+    keep_pace(pattern);
     for (Index mends = 0; mends <= most_mends && !objective_.deadline().passed(); ++mends) {
       unroll(pattern);
       rules_.repair(wanted_, allowed_, scratch_);
@@ -37,7 +35,7 @@ class Patterns {
         for (Index last = allowed_.rows() - period; last < allowed_.rows(); ++last) {
           pattern.row(last % period) = allowed_.row(last);
         }
-        return true;
+        return mends == 0 || too_fast(pattern) < 0;
       }
       if (allowed_(k, sensor) != kOff && mends < kMends) {  // the run must be longer
         editor_.switch_on(pattern, sensor, k, 1);
@@ -67,8 +65,46 @@ class Patterns {
   }
 
  private:
-  double energy_of(const Schedule& pattern) const {
-    return pattern.cwiseAbs().lazyProduct(rules_.limits().costs).sum();
+  // Of each device, over one cycle.
+  const Vector& energies(const Schedule& pattern) {
+    const Index period = pattern.rows();
+    energies_.setZero(pattern.cols());
+    for (Index k = 0; k < period; ++k) {
+      for (Index i = 0; i < pattern.cols(); ++i) {
+        if (pattern(k, i) != kOff && rules_.fixed()(0, i) == kOff) {
+          const bool starts = pattern(k == 0 ? period - 1 : k - 1, i) == kOff;
+          energies_(rules_.limits().device[i]) += rules_.energy(i, k, k + 1, starts);
+        }
+      }
+    }
+    return energies_;
+  }
+
+  // A sensor that is on, and whose battery would not last; or -1.
+  Index too_fast(const Schedule& pattern) {
+    if (rules_.batteries().empty()) {
+      return -1;
+    }
+    const Vector& spent = energies(pattern);
+    for (Index i = 0; i < pattern.cols(); ++i) {
+      const Index device = rules_.limits().device[i];
+      const double most = rules_.batteries()[device].pace * rules_.seconds(pattern.rows());
+      if (spent(device) > most * (1 + 1e-9) && pattern.col(i).any()) {
+        return i;
+      }
+    }
+    return -1;
+  }
+
+  // Removes runs until a cycle spends no more than an even pace allows.
+  void keep_pace(Schedule& pattern) {
+    const double most = rules_.pace() * static_cast<double>(pattern.rows());
+    while (rules_.has_energy_limit() && energies(pattern).sum() > most &&
+           editor_.remove_run(pattern)) {
+    }
+    for (Index sensor = too_fast(pattern); sensor >= 0; sensor = too_fast(pattern)) {
+      editor_.remove_run_of(pattern, sensor);
+    }
   }
 
   // From a cold start, so without the rest of a run that the end of the cycle began.
@@ -107,6 +143,7 @@ class Patterns {
   Random random_;
   Editor editor_;
   std::map<Index, double> floors_;
+  Vector energies_;
   Schedule wanted_, allowed_;
   Commitments scratch_;
 };

@@ -26,11 +26,11 @@ def window_of(model):
 def calls(system, rules, schedule):
     periods, deadline = (1, 4, 0), Deadline(5)
     return [
-        lambda: compiled.greedy(system, rules, None, schedule),
+        lambda: compiled.greedy(system, rules, None, schedule, 4),
         lambda: compiled.relax(system, rules, schedule, 3),
         lambda: compiled.beam_pass(system, rules, None, schedule, 4, 3, 1.0),
         lambda: compiled.polish(system, rules, None, schedule, 4, 20, 0),
-        lambda: compiled.branch_and_bound(system, rules, deadline, schedule, np.inf),
+        lambda: compiled.branch_and_bound(system, rules, deadline, schedule, np.inf, 4),
         lambda: compiled.repeatable(system, rules, None, periods, [schedule]),
         lambda: compiled.anneal(system, rules, None, periods, schedule, np.inf, 20, 0.1, 0),
     ]
@@ -50,7 +50,7 @@ def calls(system, rules, schedule):
         {"sensors": np.array([0, 1, 3])},
         {"sensors": np.array([-1, 1, 2])},
         {"scale": np.ones(2)},
-        {"max_variance": np.ones(4)},
+        {"max_variance": np.ones((1, 4))},
         {"past_weight": np.ones((3, 2))},
     ],
     ids=lambda change: next(iter(change)),
@@ -110,7 +110,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 window = window_of(problems.sized(6, 40, 4, 60))
 system = system_of(window, "log_det", [term_of(window, window.blocks[0])])
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-compiled.branch_and_bound(system, window.rules, None, np.zeros((60, 40)), np.inf)
+compiled.branch_and_bound(system, window.rules, None, np.zeros((60, 40)), np.inf, 60)
 """
 
 

@@ -50,7 +50,9 @@ def test_branch_and_bound_alone_finds_the_optimum(seed, objective):
     dense, window = Dense(model), Window.of(Situation.initial(build_problem(model)))
     system = objective_of(window, Settings(objective=objective))
     idle = window.rules.repaired(np.zeros(window.available.shape))
-    (_, cost), finished = compiled.branch_and_bound(system, window.rules, None, idle, np.inf)
+    (_, cost), finished = compiled.branch_and_bound(
+        system, window.rules, None, idle, np.inf, len(window)
+    )
     judge = {"log_det": lambda s: -dense.gain(s), "mse": dense.mse, "filter_mse": dense.filter_mse}
     schedules = dense.feasible_readings() if seed % 2 else dense.full_schedules()
     assert finished and cost == pytest.approx(min(map(judge[objective], schedules)), rel=1e-8)

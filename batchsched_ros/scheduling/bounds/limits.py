@@ -37,7 +37,8 @@ class Limits:
 
 def limits(problem: Problem, target_mse: float | None = None) -> Limits:
     """Bounds on the error at the model's budget, and on the budget for ``target_mse``."""
-    problem = replace(problem, objective=None, weights=None, max_sigma=None)
+    unbounded = tuple(replace(zone, max_sigma=None) for zone in problem.zones)
+    problem = replace(problem, objective=None, weights=None, max_sigma=None, zones=unbounded)
     terms = _theorem3_terms(problem)
     n, budget = len(problem.state_names), min(max(problem.constraints.budget), len(problem.sensors))
     result = Limits(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.linalg import Array
+from ..energy import energy_model
 from ..window import Window
 
 
@@ -49,11 +50,13 @@ class Polytope:
     def _costs(self, energy: float) -> Array:
         """(m,): the least per reading, which bears its part of the warm-up of the longest run that
         ``energy`` pays for."""
-        window, costs = self._window, self._window.limits.costs
+        window, model = self._window, energy_model(self._window.problem)
+        shortest = min(map(model.seconds_of, window.steps.tolist()))
+        costs = model.on * (shortest if window.limits.in_watts else 1.0)
         if not window.limits.timed or len(window) < 2:
             return costs
-        warming = np.ceil((window.limits.warm_up - 1e-6) / np.diff(window.times).max())
-        warming = np.where(np.isnan(window.situation.usage.on_since), np.maximum(warming, 0), 0)
+        warming = np.ceil((window.limits.hot_warm_up - 1e-6) / np.diff(window.times).max())
+        warming = np.where(window.situation.usage.on, 0, np.maximum(warming, 0))
         longest = np.clip(np.floor(energy / np.maximum(costs, 1e-30) + 1e-6), 1, len(window))
         return np.asarray(costs * longest / np.maximum(longest - warming, 1))
 

@@ -14,15 +14,18 @@ MOST_SCHEDULES = 2e7  # without a time limit
 
 
 def exact(window: Window, objective: System, deadline: Deadline) -> tuple[Found, bool]:
-    """The best schedule found, and whether the search finished and so proved it optimal."""
-    if not deadline.limited and (size := _log10_schedules(window)) > math.log10(MOST_SCHEDULES):
+    """The best schedule found, and whether the search finished and so proved it optimal. Steps
+    beyond the horizon are lookahead's."""
+    steps = min(window.problem.horizon.steps, len(window))
+    size = 0.0 if deadline.limited else _log10_schedules(window.head(steps))
+    if size > math.log10(MOST_SCHEDULES):
         raise InputError(
             f"method exact: too large, with up to 10^{size:.1f} schedules where "
             f"10^{math.log10(MOST_SCHEDULES):.1f} are allowed; give a time limit, shorten the "
             "horizon, or use lookahead with a certificate"
         )
     start = lookahead(window, objective, deadline)
-    best, finished = compiled.branch_and_bound(objective, window.rules, deadline, *start)
+    best, finished = compiled.branch_and_bound(objective, window.rules, deadline, *start, steps)
     return Found(*best), finished
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
-from ..objectives import System, cost_of, energy_price, marginal_gains
+from ..energy import energy_model
+from ..objectives import System, cost_of, marginal_gains
 from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
@@ -27,7 +28,10 @@ def lookahead(
     window: Window, objective: System, deadline: Deadline, earlier: Mask | None = None
 ) -> Found:
     """Improve on greedy, or on ``earlier``: the steps of the previous plan that are still ahead."""
-    best = greedy(window, objective)
+    # Greedy is slow on a window that is stretched far beyond the horizon.
+    best = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
+    if len(best.schedule) < len(window):
+        best = evaluated(window, objective, best.schedule)
     if earlier is not None:
         wanted = best.schedule.copy()
         wanted[: len(earlier)] = earlier[: len(wanted)]
@@ -46,7 +50,7 @@ def improved(
     width = WARM_WIDTH if warm and not bounded else WIDTH
     width *= 2 if window.limits.coupled or bounded else 1  # for the unlike commitments
     width = min(width, max(_BEAM_NUMBERS // numbers // 4, 1))
-    shares = _PRICES if window.limits.free_energy is not None and not bounded else (1.0,)
+    shares = _PRICES if window.limits.energy_limit is not None and not bounded else (1.0,)
     problem, failures = (objective, window.rules, deadline), 0
     for _ in range(1 if warm else PASSES):
         if deadline.passed() or failures == len(shares):
@@ -67,8 +71,15 @@ def improved(
 
 
 def evaluated(window: Window, objective: System, wanted: Array) -> Found:
-    schedule = window.rules.repaired(wanted)
+    schedule = completed(window, wanted)
     return Found(schedule, cost_of(objective, schedule))
+
+
+def completed(window: Window, wanted: Array | Mask) -> Array:
+    """As much of ``wanted`` as the rules allow, and after its end only what they demand."""
+    whole = np.zeros(window.available.shape)
+    whole[: len(wanted)] = wanted[: len(whole)]
+    return window.rules.repaired(whole)
 
 
 def better(best: Found, other: Found) -> Found:
@@ -78,11 +89,27 @@ def better(best: Found, other: Found) -> Found:
 
 def _price(window: Window, objective: System, schedule: Array) -> float:
     """What a unit of energy would save if spent on one more reading, at a good step."""
-    if window.problem.max_sigma is not None:
-        return energy_price(window)
-    if window.limits.free_energy is None:
+    if window.max_sigma is not None or window.limits.energy_limit is None:
         return 0.0
-    costs = window.limits.costs
+    costs = energy_model(window.problem).per_step
     unused = window.available & (schedule == 0) & (costs > 0)
     rates = np.where(unused, marginal_gains(objective, schedule)[0] / np.maximum(costs, 1e-30), 0.0)
     return float(np.sort(rates.max(axis=1))[3 * (len(window) - 1) // 4])
+
+
+def battery_prices(window: Window, objective: System, schedule: Array) -> Array:
+    """(2, m), of a step and of a start: a surcharge on a battery that is further ahead of its pace
+    than the others, and a discount on one that is behind. They do what greedy's weights do to a
+    usual reading of ``schedule``."""
+    energy, limits = energy_model(window.problem), window.limits
+    nothing = window.rules.fixed()
+    gain = cost_of(objective, nothing) - cost_of(objective, schedule)
+    # The next reading gains less than the mean one did.
+    each = min(gain / max(np.count_nonzero(schedule > nothing), 1), _next_gain(objective, schedule))
+    logs = np.log(window.rules.battery_weights())
+    price = each * (logs.mean() - logs) / np.maximum(energy.runs[limits.device], 1e-30)
+    return np.array([energy.per_step * price, limits.start_costs * price])
+
+
+def _next_gain(objective: System, schedule: Array) -> float:
+    return float(np.median(marginal_gains(objective, schedule)[0].max(axis=1)))

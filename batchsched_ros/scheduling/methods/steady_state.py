@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.problem import Problem
-from ...numerics.linalg import Array
+from ...numerics.linalg import Array, Mask
 from ..constraints import Usage
-from ..window import LinearBlock, Linearised, Window
+from ..energy import energy_model
+from ..window import Conditions, LinearBlock, Linearised, Window
 
 MOST_STEPS = 1024  # of a pattern and of a timing rule, unless the horizon is longer
 _BOUNDED_STEPS = 256  # an accuracy may be held by one reading in far more steps than a horizon
+_CYCLE_RUNS = 2  # a cycle may be long enough for this many runs of the slowest battery
 _DRIFT = 0.15  # the relative change from which a matrix counts as another
 
 
@@ -28,12 +30,24 @@ class SteadyState(NamedTuple):
 
     def resembles(self, other: "SteadyState") -> bool:
         """Whether a good pattern for one is good for the other."""
-        return all(
+        return _terms(self.window) == _terms(other.window) and all(
             _is_near(a.whitened_jacobian, b.whitened_jacobian)
             and _is_near(a.A, b.A)
             and _is_near(a.noise, b.noise)
             for a, b in zip(self.window.blocks, other.window.blocks, strict=True)
         )
+
+
+def _terms(window: Window) -> list[bytes]:
+    """What a model update may change, besides the matrices."""
+    problem, limits = window.problem, window.limits
+    timers = limits.warm_up, limits.hot_warm_up, limits.hot_within, limits.min_on
+    costs = limits.costs, limits.sleep_costs, limits.start_costs, limits.batteries
+    parts = (*timers, limits.min_interval, limits.switch_time, *costs, limits.always_on)
+    parts += (limits.loads, limits.capacities, problem.weights, window.max_sigma)
+    return [
+        np.array(part, float).tobytes() for part in (*parts, limits.energy_limit, limits.lifetime)
+    ]
 
 
 def has_own_cycle(problem: Problem) -> bool:
@@ -57,12 +71,30 @@ def steady_state(window: Window, k: int) -> SteadyState:
         usual = np.flatnonzero(np.abs(gaps - gap) <= np.abs(gaps - gap).min(initial=gap) + gap / 20)
         move = int(usual[np.abs(usual - k).argmin()]) if len(usual) else 0
         blocks = tuple(_part(b, slice(k, k + 1), slice(move, move + 1)) for b in window.blocks)
-    reach = max(_timing_steps(window, gap), 0 if limits.free_energy is None else horizon)
+    reach = max(_timing_steps(window, gap), 0 if limits.energy_limit is None else horizon)
     steps = np.arange(2 * longest + reach)
-    available = np.broadcast_to(window.available[k], (len(steps), sensors))
-    cold = replace(window.situation, usage=Usage.none(sensors), past_weights=None)
-    linearised = Linearised(window.steps[0] + steps, gap * steps, blocks, available)
-    return SteadyState(Window(cold, linearised), Periods(shortest, longest, reach))
+    available = np.broadcast_to(usable_at(window, k), (len(steps), sensors))
+    # Every receiver has just read, as in a pattern that keeps it hot.
+    usage = replace(Usage.none(sensors), last_read=np.full(sensors, -gap))
+    if limits.hot_within.any():
+        usage = replace(usage, last_on=np.where(limits.hot_within > 0, -gap, -np.inf))
+    bounds = None if window.max_sigma is None else window.max_sigma.min(axis=0, keepdims=True)
+    steady = Window(
+        replace(window.situation, usage=usage, past_weights=None, conditions=Conditions()),
+        Linearised(window.steps[0] + steps, gap * steps, blocks, available, bounds),
+    )
+    if window.pacing:  # only the mean pace counts
+        endless = np.full(sensors, np.inf)
+        steady.pacing = window.pacing._replace(left=endless, most_debt=endless, run=endless)
+    return SteadyState(steady, Periods(shortest, longest, reach))
+
+
+def usable_at(window: Window, k: int) -> Mask:
+    """(m,): available at step ``k``, and with the battery for another run."""
+    if not window.pacing:
+        return window.available[k]
+    runs = energy_model(window.problem).of_run(window.limits.hot_warm_up)
+    return window.available[k] & (runs <= window.pacing.left[window.limits.device])
 
 
 def _timing_steps(window: Window, gap: float) -> int:
@@ -77,7 +109,17 @@ def _longest_period(window: Window, gap: float) -> int:
     horizon, timing = problem.horizon.steps, _timing_steps(window, gap)
     every_block = 2 * len(problem.blocks) * max(timing, 1)
     bounded = 0 if problem.max_sigma is None else _BOUNDED_STEPS
-    return max(horizon, min(max(2 * horizon, 24, every_block, bounded), MOST_STEPS))
+    paced = _CYCLE_RUNS * steps_per_run(window).max(initial=0)
+    return max(horizon, int(min(max(2 * horizon, 24, every_block, bounded, paced), MOST_STEPS)))
+
+
+def steps_per_run(window: Window) -> Array:
+    """For each battery that is paced and not empty, the steps in which it earns one run."""
+    if not (pacing := window.pacing):
+        return np.zeros(0)
+    energy = energy_model(window.problem)
+    paced = (pacing.pace > 0) & (pacing.pace < np.inf) & (pacing.left >= energy.runs)
+    return np.ceil(energy.runs[paced] / (pacing.pace[paced] * energy.gap) - 1e-6)
 
 
 def _part(block: LinearBlock, steps: slice, moves: slice) -> LinearBlock:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...model.problem import Problem
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Indices
 from ..constraints import Found
@@ -12,7 +13,7 @@ from ..settings import Deadline, Settings
 from ..window import Window
 from .greedy import greedy, round_robin
 from .lookahead import improved
-from .steady_state import SteadyState, has_own_cycle, steady_state
+from .steady_state import SteadyState, has_own_cycle, steady_state, steps_per_run, usable_at
 
 MOVES = 24_000  # of the annealing, in all
 ROUND = 2000
@@ -33,7 +34,8 @@ class Timetable:
     cost: float
     steady: SteadyState  # that it was made for
     objective: System
-    usable: bytes  # which sensors could be read in that
+    problem: Problem  # at the last comparison
+    usable: bytes  # which sensors could be read in that, and under which bounds
     checked: int  # the step at which that was last compared with the situation
     moves_left: int = 0
     stale: int = 0  # moves since the last progress
@@ -94,16 +96,19 @@ def _current(
     window: Window, k: int, settings: Settings, deadline: Deadline, earlier: Timetable | None
 ) -> Timetable | None:
     problem, step, silent = window.problem, int(window.steps[0]), window.situation.conditions.silent
-    usable = window.available[k].tobytes() + (b"" if silent is None else silent.tobytes())
+    bounds = None if window.max_sigma is None else window.max_sigma.min(axis=0)
+    parts = usable_at(window, k), silent, bounds
+    usable = b"".join(part.tobytes() for part in parts if part is not None)
+    is_update = earlier is not None and earlier.problem is not problem
     same = earlier is not None and earlier.usable == usable
     interval = (
         problem.horizon.steps if has_own_cycle(problem) else max(problem.horizon.steps // 2, 4)
     )
-    if earlier and same and step < earlier.checked + interval:
+    if earlier and same and not is_update and step < earlier.checked + interval:
         return earlier
     steady = steady_state(window, k)
     if earlier and same and steady.resembles(earlier.steady):
-        return replace(earlier, checked=step)
+        return replace(earlier, problem=problem, checked=step)
 
     objective = objective_of(steady.window, settings)
     others = {**earlier.others, earlier.usable: earlier.pattern} if earlier else {}
@@ -116,13 +121,15 @@ def _current(
     # A long search is lost on a system that keeps changing.
     lasting = all(block.is_linear and block.bank.is_linear for block in problem.blocks)
     moves = MOVES // (3 if earlier else 1) if lasting and usable not in others else SHORT_ROUND
-    if earlier and (earlier.checked == step - 1 or not lasting):
+    if earlier and (earlier.checked == step - 1 or is_update or not lasting):
         moves = max(min(moves, SHORT_ROUND), earlier.moves_left)
     elif not earlier:
         moves = max(moves, ROUND)
     others = dict(list(others.items())[-_REMEMBERED:])
     pattern, cost = starts[0]
-    return Timetable(pattern, step, cost, steady, objective, usable, step, moves, 0, starts, others)
+    return Timetable(
+        pattern, step, cost, steady, objective, problem, usable, step, moves, 0, starts, others
+    )
 
 
 def _annealed(table: Timetable, moves: int, deadline: Deadline) -> Timetable:
@@ -131,7 +138,7 @@ def _annealed(table: Timetable, moves: int, deadline: Deadline) -> Timetable:
     # A move takes time in proportion to the length, so that grows only a little in a round.
     length = max(len(start.schedule), window.problem.horizon.steps)
     # Under an energy limit one horizon is the natural period, and doubling it early hides gains.
-    early = window.limits.free_energy is not None and table.stale < 2 * ROUND
+    early = window.limits.energy_limit is not None and table.stale < 2 * ROUND
     periods = periods._replace(
         longest=min(periods.longest, length if early else max(2 * length, 24))
     )
@@ -178,9 +185,11 @@ def _simple_patterns(
     if thorough and not deadline.passed():
         schedules.append(improved(window, objective, deadline, found, len(window), warm=True)[0])
     if thorough and not deadline.passed():
-        schedules.append(round_robin(window, objective, 0)[0])
+        schedules.append(round_robin(window, objective, 0, len(window))[0])
     spread = np.geomspace(shortest, longest, 2 * _SEEDS if thorough else 8).round().astype(int)
-    periods = sorted({horizon, *spread.tolist()}, key=lambda period: period != horizon)
+    paced = np.clip(steps_per_run(window), shortest, longest).astype(int)
+    paced = np.unique(paced)[-_STARTS:].tolist()
+    periods = sorted({horizon, *spread.tolist(), *paced}, key=lambda period: period != horizon)
     patterns = [
         schedule[first : first + period]
         for schedule in schedules

@@ -1,0 +1,196 @@
+#include "objective/cost_to_go.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "objective/system.hpp"
+
+namespace batchsched {
+namespace {
+
+constexpr std::size_t kDoublings = 17;
+constexpr Index kSettlingRuns = 3, kCountedRuns = 4;  // of a cycle
+constexpr Index kMostReadings = 32;                   // in one run
+constexpr Index kMostTried = 8;                       // sensors, each on its own
+constexpr Index kInTurn = -1;                         // in place of a slot: all of them
+constexpr double kCyclesAhead = 32;                   // what comes later is left out
+
+Matrix scratch_for(const Matrix& sqrt_cov) { return {sqrt_cov.rows(), 2 * sqrt_cov.rows() + 2}; }
+
+}  // namespace
+
+CostToGo::CostToGo(const Block& block, Index window_steps, Sequel sequel)
+    : sequel_(std::move(sequel)), max_variance_(block.states) {
+  const Index n = block.states, last_move = std::max<Index>(window_steps - 2, 0);
+  std::copy_n(block.max_variances.at(window_steps).data, n, max_variance_.data());
+  if (!max_variance_.array().isFinite().any()) {
+    return;
+  }
+  Move move{Matrix(n, n), Matrix(n, n)};
+  copy(span(move.transition), block.transitions.at(last_move));
+  copy(span(move.noise), block.noises.at(last_move));
+  Matrix scratch = scratch_for(move.noise);
+  do {
+    moves_.push_back(move);
+    const Move& half = moves_.back();
+    predict(span(move.noise), span(half.transition), span(half.noise), scratch.data());
+    multiply(span(move.transition), span(half.transition), span(half.transition));
+  } while (moves_.size() < kDoublings && worst_ratio(move.noise, nullptr, scratch) <= 1);
+
+  const ConstSpan jacobians = block.whitened_jacobians.at(window_steps - 1);
+  for (Index slot = 0, tried = 0; slot < block.slots() && tried < kMostTried; ++slot) {
+    if (const Index sensor = block.sensors[slot]; sequel_.cold_price(sensor) < kInfinity) {
+      try_cycles(block, jacobians, slot, false);
+      if (sequel_.hot_within(sensor) > 0) {
+        try_cycles(block, jacobians, slot, true);
+      }
+      ++tried;
+    }
+  }
+  if (block.slots() > 1) {
+    try_cycles(block, jacobians, kInTurn, false);
+  }
+}
+
+// Longer runs are tried until they hold the bound, and then while they pay.
+void CostToGo::try_cycles(const Block& block, const ConstSpan& jacobians, Index slot, bool hot) {
+  double rate = kInfinity;
+  for (Index readings = 1; readings <= kMostReadings; readings *= 2) {
+    const Cycle tried = cycle(block, jacobians, slot, readings, hot);
+    if (tried.rate >= rate && (rate < kInfinity || readings >= 4)) {
+      return;
+    }
+    rate = tried.rate;
+    best_ = rate < best_.rate ? tried : best_;
+  }
+}
+
+// Its rate is infinite if it does not hold the bound.
+CostToGo::Cycle CostToGo::cycle(const Block& block, const ConstSpan& jacobians, Index slot,
+                                Index readings, bool hot) const {
+  const bool in_turn = slot == kInTurn;
+  const Index n = block.states, stretch = in_turn ? std::min(block.slots(), kMostTried) : 1;
+  Matrix sqrt_cov = block.sqrt_cov, scratch = scratch_for(sqrt_cov);
+  const auto step = [&] {
+    predict(span(sqrt_cov), span(moves_[0].transition), span(moves_[0].noise), scratch.data());
+  };
+  double price = 0, steps = 0, runs = 0;
+  Index sensor = -1;
+  for (Index run = -kSettlingRuns * stretch; run < kCountedRuns * stretch; ++run) {
+    slot = in_turn ? (slot + 1) % block.slots() : slot;
+    if (sequel_.cold_price(block.sensors[slot]) == kInfinity) {
+      continue;
+    }
+    sensor = block.sensors[slot];
+    for (Index reading = 0; reading < readings; ++reading) {
+      if (reading > 0) {
+        step();
+      }
+      for (Index row = slot; row < block.row_count(); row += block.slots()) {
+        copy_row(scratch.data(), jacobians, row);
+        read_row(span(sqrt_cov), scratch.data(), scratch.data() + n, scratch.data() + 2 * n);
+      }
+    }
+    // A sensor in turn that is not enough is joined by the next at the same step.
+    const bool holds = worst_ratio(sqrt_cov, nullptr, scratch) <= 1;
+    if (!holds && !in_turn && run >= 0) {
+      return {};
+    }
+    double idle = -1;
+    if (holds || !in_turn) {
+      const double most = sequel_.hot_within(sensor) + sequel_.hot_warm_up(sensor) - 1;
+      idle = std::floor(coast(sqrt_cov, hot ? most : kInfinity));
+      step();
+    }
+    if (run >= 0) {
+      const double each = sequel_.step_price(sensor);
+      const double start = (hot ? sequel_.hot_price : sequel_.cold_price)(sensor);
+      price += (holds ? std::min(start, each * (idle + 1)) : start) +  // it may stay on instead
+               each * static_cast<double>(readings - 1);
+      steps += static_cast<double>(readings) + idle;
+      runs += holds ? 1 : 0;
+    }
+  }
+  return runs == 0 ? Cycle() : Cycle{sensor, price / steps, steps / runs};
+}
+
+// Of a variance to its bound, after the `move` if there is one.
+double CostToGo::worst_ratio(const Matrix& sqrt_cov, const Move* move, Matrix& scratch) const {
+  const Index n = sqrt_cov.rows();
+  const Span wide{scratch.data(), n, move == nullptr ? n : 2 * n};
+  if (move == nullptr) {
+    copy(wide, span(sqrt_cov));
+  } else {
+    multiply(wide.left(n), span(move->transition), span(sqrt_cov));
+    copy(wide.cols_from(n, n), span(move->noise));
+  }
+  double* variances = scratch.data() + 2 * n * n;
+  row_products(variances, wide, wide);
+  double worst = 0;
+  for (Index i = 0; i < n; ++i) {
+    const double ratio = max_variance_(i) == kInfinity ? 0 : variances[i] / max_variance_(i);
+    worst = std::isnan(ratio) ? kInfinity : std::max(worst, ratio);
+  }
+  return worst;
+}
+
+// Moves on by as many whole steps as hold the bounds, by bisection. Returns their number, with the
+// share of the next step that would hold them too.
+double CostToGo::coast(Matrix& sqrt_cov, double most) const {
+  Matrix scratch = scratch_for(sqrt_cov);
+  if (worst_ratio(sqrt_cov, nullptr, scratch) > 1) {
+    return 0;
+  }
+  double steps = 0;
+  for (auto j = static_cast<int>(moves_.size()) - 1; j >= 0; --j) {
+    const Move& move = moves_[j];
+    const double length = std::ldexp(1.0, j);
+    if (steps + length <= most && worst_ratio(sqrt_cov, &move, scratch) <= 1) {
+      predict(span(sqrt_cov), span(move.transition), span(move.noise), scratch.data());
+      steps += length;
+    }
+  }
+  const double now = worst_ratio(sqrt_cov, nullptr, scratch);
+  const double next = worst_ratio(sqrt_cov, moves_.data(), scratch);
+  return std::min(steps + (next > 1 ? (1 - now) / (next - now) : 1), most);
+}
+
+double CostToGo::coasting_steps(const ConstSpan& sqrt_cov, double most) const {
+  Matrix moved(sqrt_cov.rows, sqrt_cov.cols);
+  copy(span(moved), sqrt_cov);
+  return coast(moved, most);
+}
+
+// The price of so many `steps`, if the first run is due after `coasting`.
+double CostToGo::from(double first_price, double coasting, double steps) const {
+  return first_price + best_.rate * std::max(steps - coasting - best_.length, 0.0);
+}
+
+double CostToGo::value(const ConstSpan& sqrt_cov, const double* ages) const {
+  const Index i = best_.sensor;
+  const double steps = std::min(sequel_.steps, kCyclesAhead * best_.length);
+  const double coasting = i < 0 ? steps : coasting_steps(sqrt_cov, steps);
+  if (coasting >= steps) {
+    return 0;
+  }
+  const double cold = from(sequel_.cold_price(i), coasting, steps);
+  if (ages == nullptr || ages[i] >= sequel_.hot_within(i)) {
+    return cold;
+  }
+  const double while_hot = sequel_.hot_within(i) - ages[i] + sequel_.hot_warm_up(i) - 1;
+  return std::min(cold, from(sequel_.hot_price(i), std::min(coasting, while_hot), steps));
+}
+
+Index CostToGo::worth_keeping_hot(const ConstSpan& sqrt_cov, Index steps_left_in_window) const {
+  const Index i = best_.sensor;
+  if (i < 0) {
+    return -1;
+  }
+  const double steps = std::min(sequel_.steps + static_cast<double>(steps_left_in_window),
+                                kCyclesAhead * best_.length);
+  const double coasting = coasting_steps(sqrt_cov, steps);
+  const double hot = from(sequel_.hot_price(i), sequel_.hot_warm_up(i) - 1, steps);
+  return coasting < steps && hot < from(sequel_.cold_price(i), coasting, steps) ? i : -1;
+}
+
+}  // namespace batchsched

@@ -1,0 +1,62 @@
+// The value, in energy, of the covariance that a plan leaves behind.
+//
+// After the window the last step's model is taken to last. The filter can then coast for some steps
+// before it passes a bound. From there on, holding the bound takes energy at the rate of the best
+// simple cycle: switch a sensor on just in time, read it a few times, and coast again. So each step
+// of coasting is worth that rate.
+#pragma once
+
+#include <vector>
+
+#include "linalg/roots.hpp"
+#include "objective/schedule.hpp"
+
+namespace batchsched {
+
+struct Block;
+
+// What follows the window. Each vector has an entry for each sensor.
+struct Sequel {
+  double steps = 0;    // may be infinite
+  Vector step_price;   // of staying on
+  Vector cold_price;   // of the shortest run; infinite for a sensor that is not to be had
+  Vector hot_price;    // the same after a hot start
+  Vector hot_warm_up;  // steps
+  Vector hot_within;   // steps; zero if it has no hot start
+};
+
+// For one block.
+class CostToGo {
+ public:
+  CostToGo(const Block& block, Index window_steps, Sequel sequel);
+
+  // `ages` are the steps since each sensor's last reading, or null if none has a hot start.
+  double value(const ConstSpan& sqrt_cov, const double* ages) const;
+  // The sensor for which a hot start now is cheaper than a cold one later, or -1.
+  Index worth_keeping_hot(const ConstSpan& sqrt_cov, Index steps_left_in_window) const;
+
+ private:
+  struct Move {
+    Matrix transition, noise;
+  };
+  struct Cycle {
+    Index sensor = -1;
+    double rate = kInfinity;  // price per step
+    double length = 0;        // steps
+  };
+
+  void try_cycles(const Block& block, const ConstSpan& jacobians, Index slot, bool hot);
+  Cycle cycle(const Block& block, const ConstSpan& jacobians, Index slot, Index readings,
+              bool hot) const;
+  double worst_ratio(const Matrix& sqrt_cov, const Move* move, Matrix& scratch) const;
+  double coast(Matrix& sqrt_cov, double most) const;
+  double coasting_steps(const ConstSpan& sqrt_cov, double most) const;
+  double from(double first_price, double coasting, double steps) const;
+
+  Sequel sequel_;
+  Vector max_variance_;
+  std::vector<Move> moves_;  // over 1, 2, 4... steps
+  Cycle best_;
+};
+
+}  // namespace batchsched
