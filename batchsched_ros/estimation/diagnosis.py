@@ -110,10 +110,8 @@ class Diagnosis:
         if (bounds := self._problem.max_sigma) is None or self._misses.missed.any():
             return True
         for track in self._tracks:
-            states = track.block.states
-            if (
-                np.linalg.norm(track.at(time).sqrt_cov[: len(states)], axis=1) > bounds[states]
-            ).any():
+            sigmas = np.linalg.norm(track.at(time).sqrt_cov, axis=1)
+            if (sigmas > track.block.layout.padded(bounds, np.inf)).any():
                 return True
         return False
 

@@ -15,7 +15,7 @@ from .innovation import Curvature, Innovations, Reading, curvature, innovations
 from .inputs import InputHistory
 from .robust import robust_weights
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
-from .track_loss import SURPRISE, Frame, TrackLossDetector, TrackLossState
+from .track_loss import GATE, Frame, TrackLossDetector, TrackLossState
 
 _MOST_AT_ONCE = 25.0  # times its current variance that one reading counts against a sensor
 _GAP = 16.0  # times the variance of a channel's previous prediction: it has not read for long
@@ -30,6 +30,7 @@ class Arrival(NamedTuple):
 class ChannelHistory(NamedTuple):
     noise: Evidence = NO_EVIDENCE  # of its variance over the modelled one
     spread: float = math.inf  # the whitened variance of the prediction of its last reading
+    time: float = -math.inf  # of that reading
 
 
 _UNREAD = ChannelHistory()
@@ -83,42 +84,40 @@ class Filter:
         channels = state.channels.copy()
         for at, (square, spread) in enumerate(zip(squares.tolist(), spreads.tolist(), strict=True)):
             sample = min(square / seen.sizes[at], _MOST_AT_ONCE * ratios[at])
-            channels[seen.slots[at]] = ChannelHistory(noise[at].plus(sample), spread)
+            channels[seen.slots[at]] = ChannelHistory(noise[at].plus(sample), spread, time)
         return FilterState(
             time, Belief(block.wrapped(bounded(mean)), sqrt_cov), channels, curved, doubt
         )
 
     def _judged(
-        self,
-        frame: Frame,
-        state: FilterState,
-        seen: Innovations,
-        nis: Array,
-        spreads: list[float],
+        self, frame: Frame, state: FilterState, seen: Innovations, nis: Array, spreads: list[float]
     ) -> Frame:
-        """``frame``, with its surprises and whether it ends a gap."""
-        limit = SURPRISE
+        """``frame``, with its outliers and whether it ends a gap."""
+        far = seen.outliers(nis, GATE)
         if self._robust:
-            if _ends_gap(state, frame.predicted, seen, spreads):
-                frame = frame._replace(ends_gap=True)
+            if (began := _gap_start(state, frame.predicted, seen, spreads)) is not None:
+                middle = (began + frame.time) / 2
+                busy = frozenset(slot for slot, own in state.channels.items() if own.time > middle)
+                frame = frame._replace(ends_gap=True, bystanders=busy)
             # To weigh down what follows a gap would leave most of a large error in place.
             if frame.ends_gap or state.doubt.follows_gap:
-                limit = min(limit, self._robust.threshold)
-        far = seen.outliers(nis, limit)
+                busy = (frame if frame.ends_gap else state.doubt.frames[0]).bystanders
+                near = seen.outliers(nis, self._robust.threshold)
+                far = sorted({*far, *(at for at in near if seen.slots[at] not in busy)})
         if not far:
             return frame
         excesses = (np.linalg.norm(seen.residuals[at]) / (spreads[at] + 1e-18) ** 0.5 for at in far)
-        surprises = {seen.slots[at]: nis[at] for at in far}
-        return frame._replace(surprises=surprises, excess=float(max(excesses)))
+        outliers = {seen.slots[at]: float(nis[at]) for at in far}
+        return frame._replace(outliers=outliers, excess=float(max(excesses)))
 
 
-def _ends_gap(state: FilterState, belief: Belief, seen: Innovations, spreads: list[float]) -> bool:
-    """Whether some reading is predicted far worse than last time, and worse than it is read."""
-    return any(
-        spreads[at] > _GAP * state.history(slot).spread
-        and ((seen.whitened_jacobian[at, : seen.sizes[at]] @ belief.sqrt_cov) ** 2)
-        .sum(axis=1)
-        .min()
-        > 2
-        for at, slot in enumerate(seen.slots)
-    )
+def _gap_start(
+    state: FilterState, belief: Belief, seen: Innovations, spreads: list[float]
+) -> float | None:
+    """When a channel last read that is now predicted far worse than then, and worse than it reads."""
+    for at, slot in enumerate(seen.slots):
+        if spreads[at] > _GAP * state.history(slot).spread:
+            rows = seen.whitened_jacobian[at, : seen.sizes[at]]
+            if ((rows @ belief.sqrt_cov) ** 2).sum(axis=1).min() > 2:
+                return state.history(slot).time
+    return None

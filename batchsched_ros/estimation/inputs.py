@@ -166,7 +166,7 @@ class InputHistory:
         """The moves from each of the ``knots`` to the next."""
         self._fill()
         held = self._held[self.times.searchsorted(knots[:-1] + MIN_GAP / 2, "right")]
-        if len(held) > 1 and not block.follows_steps and hasattr(block, "drive"):
+        if len(held) > 1 and not block.follows_steps:
             return block.drive(knots[1:] - knots[:-1], mean, held)
         means, moves = [mean], []
         for k, input in enumerate(held if self.drives(block) else [None] * len(held)):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.bank import SensorBank, Wiring
 from ..model.block import Block
 from ..model.channels import Channel
 from ..model.sensors import Placed
@@ -54,7 +53,7 @@ def restart(
 ) -> Restart:
     """``channels`` are the block's, and the batch's prior is at its first time."""
     slots = np.flatnonzero(~np.isnan(batch.values).any(axis=2).all(axis=0))
-    cost = _Cost(block, channels, batch, slots)
+    cost = _Cost(block, batch, slots)
     xi = _starts(block, channels, batch)
     for _ in range(1 if block.is_linear else 3):
         paths = _paths(block, inputs, batch, xi)
@@ -75,14 +74,8 @@ def restart(
 class _Cost:
     """Twice the negative log-posterior of ξ. Process noise counts as noise on each reading."""
 
-    def __init__(
-        self, block: Block, channels: Sequence[Channel], batch: Batch, slots: Indices
-    ) -> None:
-        wiring = [
-            Wiring(channels[i].model, _columns(block, channels[i]), block.bias_states[i])
-            for i in slots.tolist()
-        ]
-        self._bank = SensorBank(wiring, batch.values.shape[2], block.size)
+    def __init__(self, block: Block, batch: Batch, slots: Indices) -> None:
+        self._bank = block.bank_of(slots)
         values = np.tile(batch.values[:, slots], (_STARTS, 1, 1))
         self._present, self._values = ~np.isnan(values).any(axis=2), np.nan_to_num(values)
         self._steps, own = np.tile(batch.steps, _STARTS), batch.variances
@@ -180,9 +173,5 @@ def fixed_point(channel: Channel) -> Array | None:
 
 def position_columns(block: Block, channel: Channel) -> list[int]:
     """Where the block has the coordinates that a channel with a fixed point depends on."""
-    columns = _columns(block, channel)
+    columns: list[int] = block.layout.columns(channel.states).tolist()
     return columns[:-1] if isinstance(channel.model, Placed) and channel.model.turns else columns
-
-
-def _columns(block: Block, channel: Channel) -> list[int]:
-    return np.searchsorted(block.states, channel.states).tolist()

@@ -3,8 +3,11 @@
 It does so when the belief is too vague to linearise a reading at, and when several readings
 contradict the belief but agree with each other. One outlier, taken at face value, also makes the
 next readings contradict the belief. The filter then goes back and leaves it out.
+
+The rules count per sensor, so a fast one that is content does not hide a slow one's outliers.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import dropwhile
 from typing import NamedTuple
@@ -20,10 +23,11 @@ from .inputs import InputHistory
 from .relocalize import Restart, restart
 from .smoother import batch_of
 
-SURPRISE = 4.0  # standard deviations
-_WINDOW = 8  # frames that a restart is made from, at most
-_SURPRISES = 4  # frames with a surprise, after which the track is doubted instead of the sensors
-_AFTER_GAP = 4  # frames in which one surprise is enough, but for the first
+GATE = 4.0  # standard deviations, beyond which a reading is an outlier
+_WINDOW = 8  # readings of a sensor, and times of any, that are remembered
+_STALE = 60.0  # s after which the outliers of a sensor that has stopped reading are forgotten
+_OUTLIERS = 4  # frames with an outlier, after which the track is doubted instead of the sensors
+_AFTER_GAP = 4  # frames in which one outlier is enough, but for the first
 _PAUSE = 12  # frames without an attempt, after one has failed
 _ANY_ANGLE = 2.0  # rad, the standard deviation of an unknown angle
 
@@ -38,7 +42,8 @@ class Frame(NamedTuple):
     is_vague: bool  # the prediction is too wide to linearise a reading over
     was_missed: bool  # the sensors that were asked before these gave nothing
     ends_gap: bool = False  # it is much wider than when these sensors last read
-    surprises: Mapping[int, float] = {}  # by slot: rᵀ S⁻¹ r of the readings that are far off
+    bystanders: frozenset[int] = frozenset()  # the slots that read right through that gap
+    outliers: Mapping[int, float] = {}  # by slot: the NIS of the readings that are far off
     excess: float = 1.0  # the largest of their residuals, over the spread of its prediction
 
 
@@ -55,8 +60,8 @@ class TrackLossState(NamedTuple):
     @property
     def is_contradicted(self) -> bool:
         """Whether no reading has agreed with the belief of late."""
-        last = self.frames[-_SURPRISES:]
-        return len(last) == _SURPRISES and all(len(f.surprises) == len(f.readings) for f in last)
+        last = self.frames[-_OUTLIERS:]
+        return len(last) == _OUTLIERS and all(len(f.outliers) == len(f.readings) for f in last)
 
     @property
     def is_grave(self) -> bool:
@@ -68,32 +73,39 @@ class TrackLossDetector:
     def __init__(self, problem: Problem, block: Block, inputs: InputHistory) -> None:
         self._problem, self._block, self._inputs = problem, block, inputs
         self._channels = [problem.channels[index] for index in block.channels.tolist()]
+        self._readers = Counter(state for channel in self._channels for state in channel.states)
 
     def after(self, doubt: TrackLossState, frame: Frame) -> tuple[TrackLossState, Belief | None]:
         """The doubt after ``frame``, and the belief to go on from if it is not the filter's."""
-        if not (doubt.frames or doubt.pause or frame.surprises or frame.is_vague or frame.ends_gap):
+        if not (doubt.frames or doubt.pause or frame.outliers or frame.is_vague or frame.ends_gap):
             return doubt, None
         if doubt.prior is not None:
             return self._acquired(doubt, (*doubt.frames, frame), doubt.prior)
         follows_gap = doubt.follows_gap
-        if follows_gap:
+        if not follows_gap:
+            frames = (frame,) if frame.ends_gap else _remembered((*doubt.frames, frame))
+        elif frame.outliers or not frame.readings.keys() <= doubt.frames[0].bystanders:
             frames = (*doubt.frames, frame)
         else:
-            frames = (frame,) if frame.ends_gap else _since_surprise((*doubt.frames, frame))
+            return doubt, None
         doubt = TrackLossState(frames, None, max(doubt.pause - 1, 0), doubt.found)
         if doubt.pause:
             return doubt, None
-        if frame.surprises and (follows_gap or self._outvote_the_track(frames)):
+        latest = frames if follows_gap else _since_outlier(frames[-_WINDOW:])
+        if frame.outliers and (follows_gap or self._outvote_the_track(frames)):
+            frames = latest if self._outvote_the_track(latest) else frames
             if not self._problem.robust:
-                screened, belief = self._without_surprises(frames)
+                screened, belief = self._without_outliers(frames)
                 if not self._outvote_the_track(screened):
-                    return doubt._replace(frames=_since_surprise(screened)), belief
+                    # Older frames are thinned out, so a belief from them lacks readings.
+                    doubt = doubt._replace(frames=_since_outlier(screened))
+                    return doubt, belief if len(frames) == len(latest) else None
             prior = self._widened(frames)
-            result, surprise = self._restart(frames, prior), _total_surprise(frames)
+            result, nis = self._restart(frames, prior), _total_nis(frames)
             # Real noise is often larger than modelled, but far smaller than a lost track's errors.
-            if result.misfit < max(min(3 * _count(frames), surprise / 2), surprise / 50):
+            if result.misfit < max(min(3 * _count(frames), nis / 2), nis / 50):
                 return _settled(doubt._replace(found=frame.time), frames, prior, result)
-            doubt = doubt._replace(pause=_PAUSE if len(frames) == _WINDOW else 0)
+            doubt = doubt._replace(pause=_PAUSE if len(frames) >= _WINDOW else 0)
         return self._acquired(doubt, (frame,), frame.predicted) if frame.is_vague else (doubt, None)
 
     def _acquired(
@@ -105,25 +117,26 @@ class TrackLossDetector:
         return _settled(doubt, frames, prior, result)
 
     def _outvote_the_track(self, frames: Sequence[Frame]) -> bool:
-        """Whether the surprises are too many to be outliers."""
-        surprised = [frame for frame in frames if frame.surprises]
-        slots = {slot for frame in surprised for slot in frame.surprises}
+        """Whether the outliers are too many to be the sensors' fault."""
+        doubting = [frame for frame in frames if frame.outliers]
+        slots = {slot for frame in doubting for slot in frame.outliers}
         if frames[-1].was_missed and any(self._channels[i].model.is_limited for i in slots):
             return True  # the target is not where it was looked for
-        is_alone = len(slots) == 1 and len(self._channels) > 1
-        return len(surprised) >= (_WINDOW if is_alone else _SURPRISES)
+        states = (state for slot in slots for state in self._channels[slot].states)
+        is_alone = len(slots) == 1 and any(self._readers[state] > 1 for state in states)
+        return len(doubting) >= (_WINDOW if is_alone else _OUTLIERS)
 
-    def _without_surprises(self, frames: Sequence[Frame]) -> tuple[tuple[Frame, ...], Belief]:
-        """The frames and the last belief of a filter that leaves out what surprises it."""
+    def _without_outliers(self, frames: Sequence[Frame]) -> tuple[tuple[Frame, ...], Belief]:
+        """The frames and the last belief of a filter that leaves out the outliers."""
         block, belief, screened = self._block, frames[0].predicted, list[Frame]()
         for frame in frames:
             if screened:
                 belief = self._inputs.predict_one(block, belief, screened[-1].time, frame.time)
             seen = innovations(block, frame.step, frame.readings, belief.mean)
             nis = seen.normalised(belief, np.ones(len(seen.slots)))[0]
-            far = seen.outliers(nis, SURPRISE)
-            surprises = {seen.slots[at]: nis[at] for at in far}
-            screened.append(frame._replace(predicted=belief, surprises=surprises))
+            far = seen.outliers(nis, GATE)
+            outliers = {seen.slots[at]: nis[at] for at in far}
+            screened.append(frame._replace(predicted=belief, outliers=outliers))
             rows, residuals = (
                 np.delete(seen.whitened_jacobian, far, 0),
                 np.delete(seen.residuals, far, 0),
@@ -132,15 +145,15 @@ class TrackLossDetector:
         return tuple(screened), belief._replace(mean=block.wrapped(belief.mean))
 
     def _widened(self, frames: Sequence[Frame]) -> Belief:
-        """The belief before ``frames``, with room for the surprised readings' targets to be
+        """The belief before ``frames``, with room for the outliers' targets to be
         anywhere that these suggest."""
         block, (mean, sqrt_cov) = self._block, frames[0].predicted
-        read = {s for frame in frames for i in frame.surprises for s in self._channels[i].states}
+        read = {s for frame in frames for i in frame.outliers for s in self._channels[i].states}
         doubted = np.zeros(block.size)
         for target in block.targets:
             span = self._problem.target_states[target]
             if read.intersection(range(span.start, span.stop)):
-                doubted[np.searchsorted(block.states, np.r_[span])] = 1.0
+                doubted[block.layout.targets[target]] = 1.0
         sigma = np.linalg.norm(sqrt_cov, axis=1) + np.linalg.norm(
             frames[-1].predicted.sqrt_cov, axis=1
         )
@@ -161,13 +174,36 @@ def _settled(
     if not len(result.rivals):
         return TrackLossState(found=doubt.found), result.belief
     if len(frames) < _WINDOW:
-        explained = tuple(frame._replace(surprises={}, ends_gap=False) for frame in frames)
+        explained = tuple(frame._replace(outliers={}, ends_gap=False) for frame in frames)
         return TrackLossState(explained, prior, 0, doubt.found), result.covering
     return TrackLossState(pause=_PAUSE, found=doubt.found), result.belief
 
 
-def _since_surprise(frames: tuple[Frame, ...]) -> tuple[Frame, ...]:
-    return tuple(dropwhile(lambda frame: not frame.surprises, frames[-_WINDOW:]))
+def _remembered(frames: Sequence[Frame]) -> tuple[Frame, ...]:
+    """The last few frames, each sensor's latest, and those with an outlier that still stands: at
+    least half of its sensor's readings from then on are outliers too."""
+    kept, read, far = [], Counter[int](), Counter[int]()
+    for age, frame in enumerate(reversed(frames)):
+        latest = [slot for slot in frame.readings if slot not in read]
+        read.update(frame.readings.keys())
+        far.update(frame.outliers.keys())
+        if age < _WINDOW:
+            kept.append(frame)
+        elif latest and frame.time < frames[-1].time - _STALE:
+            read.update(latest * _WINDOW)
+        elif (
+            standing := {
+                slot: nis
+                for slot, nis in frame.outliers.items()
+                if read[slot] <= min(2 * far[slot], _WINDOW)
+            }
+        ) or latest:
+            kept.append(frame._replace(outliers=standing))
+    return _since_outlier(kept[::-1])
+
+
+def _since_outlier(frames: Sequence[Frame]) -> tuple[Frame, ...]:
+    return tuple(dropwhile(lambda frame: not frame.outliers, frames))
 
 
 def _count(frames: Sequence[Frame]) -> int:
@@ -175,5 +211,5 @@ def _count(frames: Sequence[Frame]) -> int:
     return sum(len(reading.value) for frame in frames for reading in frame.readings.values())
 
 
-def _total_surprise(frames: Sequence[Frame]) -> float:
-    return sum(sum(frame.surprises.values()) for frame in frames)
+def _total_nis(frames: Sequence[Frame]) -> float:
+    return sum(sum(frame.outliers.values()) for frame in frames)

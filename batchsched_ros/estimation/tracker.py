@@ -160,7 +160,12 @@ class Tracker:
 
     def calibration(self, time: float) -> dict[str, tuple[float, float]]:
         """The input scales and the constant offsets that were learnt, each with its sigma."""
-        return {}
+        return {
+            name: learnt
+            for track in self._tracks
+            if track.block.layout.moments.size
+            for name, learnt in track.block.layout.learnt(*track.at(time)).items()
+        }
 
     def is_waiting(self, time: float) -> bool:
         """Whether a request up to ``time`` is neither answered nor settled."""

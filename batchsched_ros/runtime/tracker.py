@@ -194,7 +194,7 @@ class LiveTracking:
         sigmas = np.empty(len(problem.state_names))
         beliefs = self.tracker.predicted(max(now, self.time))
         for block, belief in zip(problem.blocks, beliefs, strict=True):
-            sigmas[block.states] = np.linalg.norm(belief.sqrt_cov[: len(block.states)], axis=1)
+            sigmas[block.states] = np.linalg.norm(belief.sqrt_cov[block.layout.own], axis=1)
         return {
             "received": str(self.tracker.received.sum()),
             "missed": str(self.tracker.missed.sum()),

@@ -65,7 +65,7 @@ def recorded(problem, truth, seed=0):
 
 def followed(problem, recording, method="greedy", *, foreseen=False):
     """Unless the gaps are ``foreseen``, the scheduler learns of them as it would live."""
-    return closed_loop(problem, Settings(method), recording, foresees_gaps=foreseen)
+    return closed_loop(problem, Settings(method), recording, "known" if foreseen else "blind")
 
 
 def distances(run, since=0.0):

@@ -1,11 +1,10 @@
 """StateEstimate and TargetEstimates, to and from the beliefs of a model's blocks.
 
-States are numbered through the whole model: first the n that the user named, then the biases,
-block by block.
+States are numbered through the whole model: first the n that the user named, then the
+calibration and the biases, block by block.
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 import numpy as np
 from std_msgs.msg import Header
@@ -22,29 +21,16 @@ from ...runtime.estimates import Estimate, checked_estimate
 from .messages import floats
 
 
-def _block_states(problem: Problem) -> list[Indices]:
-    """The numbers of each block's states and biases."""
-    counts = [block.size - len(block.states) for block in problem.blocks]
-    firsts = accumulate(counts, initial=len(problem.state_names))
-    return [
-        np.concatenate((block.states, first + np.arange(count)))
-        for block, first, count in zip(problem.blocks, firsts, counts, strict=False)
-    ]
-
-
-def _whole_size(problem: Problem) -> int:
-    return sum(block.size for block in problem.blocks)
-
-
 def fits_state_estimate(problem: Problem) -> bool:
     """That message holds one dense covariance, which for many targets is mostly zeros."""
-    return _whole_size(problem) <= MAX_STATES
+    return problem.joint_size <= MAX_STATES
 
 
 def estimate_message(problem: Problem, head: Header, beliefs: Sequence[Belief]) -> StateEstimate:
-    size = _whole_size(problem)
+    size = problem.joint_size
     mean, covariance = np.empty(size), np.zeros((size, size))
-    for states, belief in zip(_block_states(problem), beliefs, strict=True):
+    for block, belief in zip(problem.blocks, beliefs, strict=True):
+        states = block.layout.joint
         mean[states], covariance[states[:, None], states] = belief.mean, belief.covariance
     return StateEstimate(header=head, **_numbers(len(problem.state_names), mean, covariance))
 
@@ -76,13 +62,13 @@ def _numbers(n: int, mean: Array, covariance: Array) -> dict[str, Sequence[float
 
 
 def read_estimate(problem: Problem, message: StateEstimate) -> Estimate:
-    return _read(message, np.arange(_whole_size(problem)), len(problem.state_names))
+    return _read(message, np.arange(problem.joint_size), len(problem.state_names))
 
 
 def read_target_estimates(problem: Problem, message: TargetEstimates) -> list[Estimate]:
     """Targets that the model does not have are passed over, as a tracker may know of more."""
     numbers = {name: number for number, name in enumerate(problem.target_names)}
-    block_states, estimates = _block_states(problem), []
+    estimates = []
     for index, entry in enumerate(fields.items(message.estimates, "estimates", MAX_TARGETS)):
         with located(f"estimates[{index}]"):
             names = fields.names(list(entry.targets), "targets", MAX_TARGETS)
@@ -92,9 +78,8 @@ def read_target_estimates(problem: Problem, message: TargetEstimates) -> list[Es
                 fields.choice(name, "targets", problem.target_names)
             targets = tuple(numbers[name] for name in names)
             states = np.r_[tuple(problem.target_states[target] for target in targets)]
-            block = problem.target_blocks[targets[0]]
-            is_whole = targets == problem.blocks[block].targets
-            with_biases = block_states[block] if is_whole else states
+            block = problem.blocks[problem.target_blocks[targets[0]]]
+            with_biases = block.layout.joint if targets == block.targets else states
             estimates.append(_read(entry, with_biases, len(states)))
     if message.estimates and not estimates:
         fields.refuse("estimates", "they name no target of the model")

@@ -49,8 +49,8 @@ class TargetOdometry:
     def __init__(self, problem: Problem, target: int) -> None:
         self._problem, self._target = problem, target
         self.block = problem.target_blocks[target]
-        mapping, states = field_states(problem, target), problem.blocks[self.block].states
-        self._at, self._states = list(mapping), np.searchsorted(states, list(mapping.values()))
+        mapping, layout = field_states(problem, target), problem.blocks[self.block].layout
+        self._at, self._states = list(mapping), layout.columns(list(mapping.values()))
         self._faces_its_course = _YAW not in mapping and {_VX, _VY} <= mapping.keys()
         self._course = 0.0
 
