@@ -11,7 +11,7 @@ from ..model.problem import Problem
 from ..numerics.linalg import Mask
 from .mirror import mirrors
 from .screening import Screening
-from .sensor_health import FAILING, MissedReadings, Settled
+from .sensor_health import FAILING, Requests, Settled
 from .track import Track
 
 NOTHING_MEASURED = "nothing has been measured, so the estimate is only the prior's prediction"
@@ -27,11 +27,11 @@ class Diagnosis:
         self,
         problem: Problem,
         tracks: Sequence[Track],
-        misses: MissedReadings,
+        requests: Requests,
         screening: Screening,
     ) -> None:
         self._problem, self._tracks = problem, tracks
-        self._misses, self._screening = misses, screening
+        self._requests, self._misses, self._screening = requests, requests.misses, screening
         self._channels: list[list[int]] = [[] for _ in problem.sensors]
         for index, channel in enumerate(problem.channels):
             self._channels[channel.sensor].append(index)
@@ -44,7 +44,9 @@ class Diagnosis:
     def note_reading(self, time: float, channel: Channel) -> None:
         self._heard[channel.block] = max(self._heard[channel.block], time)
         if self._is_unanswered(channel.block):  # the misses were not the sensors' fault
-            self._misses.excuse(self._tracks[channel.block].block.sensors)
+            sensors = self._tracks[channel.block].block.sensors
+            self._misses.excuse(sensors)
+            self._requests.cancel(time, set(sensors.tolist()))
         self._unanswered.pop(channel.block, None)
 
     def note_request(self, request: Settled) -> None:
@@ -52,9 +54,12 @@ class Diagnosis:
         channels = self._channels[sensor]
         if answered and len(channels) == 1:
             return
+        blocks = (self._problem.channels[index].block for index in channels)
+        if self._misses.received[sensor] and all(self._tracks[i].is_still(time) for i in blocks):
+            return  # a localiser such as AMCL speaks only when the robot moves
         if not answered and any(self._is_owed(index, time) for index in channels):
             self._misses.in_a_row[sensor] += 1
-        half_step = self._problem.horizon.period / 2
+        half_step = self._problem.horizon.typical_gap / 2
         for index in channels:
             block = self._problem.channels[index].block
             count, last = self._unanswered.get(block, (0, -math.inf))
@@ -98,7 +103,7 @@ class Diagnosis:
         lost = self._of_tracks(time)
         texts += [*lost, *self._of_sensors(time), *self._of_mirrors(time)]
         self._since = min(self._since, time)
-        patience = max(_PATIENCE, 3 * self._problem.horizon.period)
+        patience = max(_PATIENCE, 3 * self._problem.horizon.typical_gap)
         if (lost or time > self._since + patience) and self.is_unmeasured(time):
             texts.insert(0, NOTHING_MEASURED)
         return texts

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,9 @@ class MissedReadings:
 
 
 _MOST_REQUESTS = 100_000
+_SLOW_DRIVER = 1.0  # s between the messages of the slowest usual driver
+_LONGEST_WAIT = 10.0  # s
+_WAITS = 4  # answers by which a sensor's pace is judged
 
 
 class Settled(NamedTuple):
@@ -103,7 +106,8 @@ class Settled(NamedTuple):
 class Requests:
     """A request is answered by a reading stamped from half a step before it, until it is settled.
 
-    So a driver that runs at its own rate answers too.
+    A driver may run at its own rate, and slower than the steps. So a request is missed only once
+    the sensor has been asked in vain for longer than it usually takes.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -113,14 +117,27 @@ class Requests:
         self._open: deque[tuple[float, int]] = deque(maxlen=_MOST_REQUESTS)
         self._heard = [-math.inf] * count  # the latest stamp of each sensor
         self._miss_rates = [NO_EVIDENCE] * count
+        self._has_topic = [sensor.topic is not None for sensor in problem.sensors]
+        # Seconds that each was asked in vain: since its last answer, and before each of the last.
+        self._waited, self._waits = (
+            [0.0] * count,
+            [deque[float](maxlen=_WAITS) for _ in range(count)],
+        )
+        self._missed_at = [math.inf] * count  # the last request, if it was missed
 
     def add(self, time: float, sensors: Iterable[int]) -> None:
         self._open.extend([(time, sensor) for sensor in sensors])
 
+    def cancel(self, before: float, sensors: Container[int]) -> None:
+        kept = [each for each in self._open if each[0] >= before or each[1] not in sensors]
+        self._open = deque(kept, maxlen=_MOST_REQUESTS)
+
     def answer(self, time: float, sensor: int) -> None:
         self.misses.received[sensor] += 1
         self.misses.in_a_row[sensor] = 0
-        self._heard[sensor] = max(self._heard[sensor], time)
+        if time > self._heard[sensor]:
+            self._waits[sensor].append(self._waited[sensor])
+            self._heard[sensor], self._waited[sensor], self._missed_at[sensor] = time, 0.0, math.inf
 
     def is_waiting(self, time: float) -> bool:
         due = (request for request in self._open if request[0] <= time + MIN_GAP / 2)
@@ -132,13 +149,25 @@ class Requests:
         while self._open and self._open[0][0] <= until:
             time, sensor = self._open.popleft()
             answered = self._is_answered(time, sensor)
-            self._miss_rates[sensor] = (
-                self._miss_rates[sensor].at(time, self._memory).plus(not answered)
-            )
-            if not answered:
-                self.misses.missed[sensor] += 1
-            settled.append(Settled(time, sensor, answered))
+            if answered or self._is_overdue(time, sensor):
+                rate = self._miss_rates[sensor].at(time, self._memory)
+                self._miss_rates[sensor] = rate.plus(not answered)
+                self.misses.missed[sensor] += not answered
+                settled.append(Settled(time, sensor, answered))
         return settled
+
+    def _is_overdue(self, time: float, sensor: int) -> bool:
+        """Count a request that got no answer. A sensor that is tried anew gets its time again."""
+        gap, waits = self._horizon.typical_gap, self._waits[sensor]
+        is_new_try = time > self._missed_at[sensor] + 1.5 * gap
+        self._waited[sensor] = gap + (0.0 if is_new_try else self._waited[sensor])
+        usual = min(waits) if len(waits) == _WAITS else 0.0
+        patience = min(1.5 * usual, _LONGEST_WAIT) if usual > 1.5 * gap else 0.0
+        if self._has_topic[sensor] and (len(waits) < _WAITS or any(waits)):
+            patience = max(patience, _SLOW_DRIVER)
+        is_overdue = self._waited[sensor] > patience - MIN_GAP
+        self._missed_at[sensor] = time if is_overdue else math.inf
+        return is_overdue
 
     def miss_rates(self, time: float) -> Array:
         """(m,): the share of the recent requests that got no reading."""

@@ -58,6 +58,9 @@ class Track:
     def state(self) -> FilterState:
         return self._state(len(self._times))
 
+    def is_still(self, time: float) -> bool:
+        return self._inputs.drives(self.block) and self.block.is_still(self._inputs.at(time))
+
     def accepts(self, time: float) -> bool:
         return time >= self._oldest
 

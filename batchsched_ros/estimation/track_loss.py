@@ -92,7 +92,9 @@ class TrackLossDetector:
         if doubt.pause:
             return doubt, None
         latest = frames if follows_gap else _since_outlier(frames[-_WINDOW:])
-        if frame.outliers and (follows_gap or self._outvote_the_track(frames)):
+        # A vague belief hides outliers, so those that came just before count.
+        is_doubted = frame.outliers or (follows_gap and frame.is_vague and frames[0].outliers)
+        if is_doubted and (follows_gap or self._outvote_the_track(frames)):
             frames = latest if self._outvote_the_track(latest) else frames
             if not self._problem.robust:
                 screened, belief = self._without_outliers(frames)

@@ -46,7 +46,7 @@ class Tracker:
         self.misses = self._requests.misses
         self.received, self.missed = self.misses.received, self.misses.missed  # (m,)
         self._screening = Screening(problem, lambda block, time: self._tracks[block].at(time))
-        self._diagnosis = Diagnosis(problem, self._tracks, self.misses, self._screening)
+        self._diagnosis = Diagnosis(problem, self._tracks, self._requests, self._screening)
 
     def inherit(self, earlier: "Tracker", shift: float) -> None:
         """Keep the beliefs of the targets that are still named. ``shift`` is the earlier model's

@@ -83,8 +83,8 @@ class TargetOdometry:
         """A unicycle's twist is its input, with the variance of its mean over one second."""
         dynamics = self._problem.targets[self._target].dynamics
         if isinstance(dynamics, Unicycle):
-            values[[_VX, _WZ]] = input[self._problem.target_inputs[self._target]]
             at = [_VX, _WZ, _VY]
+            values[at[: dynamics.input_size]] = input[self._problem.target_inputs[self._target]]
             covariance[at, at] = np.maximum(dynamics.Q[0].diagonal(), 1e-9)
 
 
@@ -94,8 +94,7 @@ def read_odometry(problem: Problem, message: Odometry, target: int | None = None
     mapping = field_states(problem, target)
     if not mapping:
         fields.refuse("", f"no state of the model is named like any of {', '.join(_FIELDS)}")
-    motion = conversion.motion_of(conversion.ODOMETRY, message)
-    values, covariance = motion.in_world(list(mapping))
+    values, covariance = conversion.fields_in_world(conversion.ODOMETRY, message, list(mapping))
     given = covariance.diagonal() > 0
     if not given.any():
         fields.refuse("covariance", "it is zero for every state of the model")
