@@ -9,14 +9,15 @@ from ..model import fields
 from ..model.channels import Channel
 from ..model.problem import Problem
 from ..numerics.linalg import Mask
+from .consistency import overconfidence
 from .mirror import mirrors
+from .screening import REMEMBERED as REMEMBERED
 from .screening import Screening
 from .sensor_health import FAILING, Requests, Settled
 from .track import Track
 
 NOTHING_MEASURED = "nothing has been measured, so the estimate is only the prior's prediction"
 _LOST = 2 * FAILING  # unanswered times in a row, by when other sensors have had their turn
-REMEMBERED = 10.0  # s for which a passing fault is still warned of
 _PATIENCE = 2.0  # s, and at least three steps, before it is a fault that nothing was measured
 
 
@@ -37,6 +38,7 @@ class Diagnosis:
             self._channels[channel.sensor].append(index)
         self._heard = [-math.inf] * len(tracks)  # the time of each block's latest reading
         self._unanswered: dict[int, tuple[int, float]] = {}  # by block: times since, and the last
+        self._overconfident: dict[int, str] = {}  # by block
         self._mirrors = mirrors(problem)
         self._ambiguous = [m for m in self._mirrors if m.is_near(tracks[m.block].state.belief)]
         self._since = math.inf  # when warnings were first asked for
@@ -63,7 +65,8 @@ class Diagnosis:
         for index in channels:
             block = self._problem.channels[index].block
             count, last = self._unanswered.get(block, (0, -math.inf))
-            if self._heard[block] >= time - half_step or last == time:
+            is_heard = self._heard[block] >= time - half_step or self._screening.is_frozen(index)
+            if is_heard or last == time:
                 continue
             # A sensor that reads whatever is in view may have been asked for another target.
             if len(channels) == 1 or not self._is_expected_elsewhere(index, time):
@@ -101,7 +104,13 @@ class Diagnosis:
         faults = self._screening.faults.values()
         texts = [text for when, text in faults if time < when + REMEMBERED]
         lost = self._of_tracks(time)
-        texts += [*lost, *self._of_sensors(time), *self._of_mirrors(time)]
+        texts += [
+            *lost,
+            *self._of_inputs(time),
+            *self._of_sensors(time),
+            *self._of_innovations(time),
+            *self._of_mirrors(time),
+        ]
         self._since = min(self._since, time)
         patience = max(_PATIENCE, 3 * self._problem.horizon.typical_gap)
         if (lost or time > self._since + patience) and self.is_unmeasured(time):
@@ -153,6 +162,36 @@ class Diagnosis:
         ]
         return [silence_of(name) for name in silent]
 
+    def _of_inputs(self, time: float) -> list[str]:
+        silent = [
+            name
+            for track in self._tracks
+            if track.is_driven
+            for name in track.inputs.dropouts(track.block, time - REMEMBERED, time)
+        ]
+        names = list(dict.fromkeys(silent))
+        verb = "has" if len(names) == 1 else "have"
+        held = "the last is held, and the uncertainty grows"
+        return [f"{', '.join(names)} {verb} given no input for a while; {held}"] * bool(names)
+
+    def _of_innovations(self, time: float) -> list[str]:
+        texts = []
+        for block, track in enumerate(self._tracks):
+            names, own = self._problem.channel_names, track.block.channels.tolist()
+            histories = {names[own[slot]]: each for slot, each in track.state.channels.items()}
+            texts += [
+                f"{name} has jumped, and the wheels did not see it; it is left out for a while"
+                for name, each in histories.items()
+                if each.jump.since + _PATIENCE <= each.jump.until > time - REMEMBERED
+            ]
+            inputs = track.inputs.names_of(track.block) if track.is_driven else []
+            text = overconfidence({i: each.consistency for i, each in histories.items()}, inputs)
+            if text:  # it keeps its first words, though the worst of like sensors changes
+                texts.append(self._overconfident.setdefault(block, text))
+            else:
+                self._overconfident.pop(block, None)
+        return texts
+
     def _is_owed(self, index: int, time: float) -> bool:
         channel = self._problem.channels[index]
         if not channel.model.is_limited:
@@ -162,8 +201,9 @@ class Diagnosis:
     def _may_be_blamed(self, index: int, time: float) -> bool:
         """Whether a channel's silence is not explained by a lost track or by refused readings."""
         channel = self._problem.channels[index]
-        if index in self._screening.faults or not channel.model.is_limited:
-            return index not in self._screening.faults
+        is_refused = time < self._screening.faults.get(index, (-math.inf, ""))[0] + REMEMBERED
+        if is_refused or not channel.model.is_limited:
+            return not is_refused
         is_doubted = self._tracks[channel.block].state.doubt.frames
         return not (is_doubted or channel.block in self._unanswered) and self._is_in_view(
             index, time

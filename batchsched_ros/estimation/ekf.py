@@ -7,13 +7,15 @@ import numpy as np
 
 from ..model.block import Block
 from ..model.problem import Problem, Robustness
+from ..model.sensors import Linear
 from ..model.transition import bounded
 from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
 from .belief import Belief
+from .consistency import Consistency
 from .innovation import Curvature, Innovations, Reading, curvature, innovations
 from .inputs import InputHistory
-from .robust import robust_weights
+from .robust import Jump, robust_weights
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
 from .track_loss import GATE, Frame, TrackLossDetector, TrackLossState
 
@@ -31,6 +33,13 @@ class ChannelHistory(NamedTuple):
     noise: Evidence = NO_EVIDENCE  # of its variance over the modelled one
     spread: float = math.inf  # the whitened variance of the prediction of its last reading
     time: float = -math.inf  # of that reading
+    agreed: Array | None = None  # that reading, unless it was an outlier
+    consistency: Consistency = Consistency()
+    jump: Jump = Jump()
+
+    @property
+    def is_left_out(self) -> bool:
+        return self.jump.until == self.time > -math.inf
 
 
 _UNREAD = ChannelHistory()
@@ -54,6 +63,11 @@ class Filter:
         # A plain linear Kalman filter finds its way back by itself.
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
         self._recovery = None if is_exact else TrackLossDetector(problem, block, inputs)
+        self._inputs, positions = inputs, set(problem.position_states)
+        channels = (problem.channels[index] for index in block.channels.tolist())
+        self._receivers = {  # the channels that read a position itself
+            c.slot for c in channels if isinstance(c.model, Linear) and positions & set(c.states)
+        }
 
     def update(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
         """Fuse readings into ``belief``, which is the prediction from ``state`` to their time."""
@@ -64,15 +78,26 @@ class Filter:
         seen = innovations(block, step, readings, belief.mean)
         curved = curvature(block.bank, step, belief, seen, state.curvature)
         weights = np.reciprocal(curved.variances)
-        nis, spreads, _ = seen.normalised(belief, weights)
+        nis, spreads, normalised = seen.normalised(belief, weights)
+        far, spreads = seen.outliers(nis, GATE), spreads.tolist()
+        if self._robust and self._receivers and self._inputs.drives(block):
+            state, left_out = self._with_jumps(state, arrival, seen, nis, far)
+            if left_out is not None:
+                rest = {slot: each for slot, each in readings.items() if slot != left_out}
+                return self.update(state, belief, Arrival(time, rest, was_missed))
         if self._recovery:
             frame = Frame(time, step, readings, belief, curved.is_vague, was_missed)
-            frame = self._judged(frame, state, seen, nis, spreads.tolist())
+            frame = self._judged(frame, state, seen, nis, spreads)
             doubt, restarted = self._recovery.after(doubt, frame)
-            if restarted:  # what was held against the sensors was the track's fault
-                return FilterState(time, restarted, {}, doubt=doubt)
+            if restarted:  # the noise that was held against the sensors was the track's fault
+                kept = {
+                    slot: ChannelHistory(consistency=own.consistency, jump=own.jump)
+                    for slot, own in state.channels.items()
+                }
+                return FilterState(time, restarted, kept, doubt=doubt)
 
-        noise = [state.history(i).noise.at(time, self._memory) for i in seen.slots]
+        histories = [state.history(slot) for slot in seen.slots]
+        noise = [each.noise.at(time, self._memory) for each in histories]
         ratios = [variance_ratio(each) for each in noise]
         if self._robust:
             variances = np.maximum(curved.variances, ratios)
@@ -82,12 +107,44 @@ class Filter:
         )
 
         channels = state.channels.copy()
-        for at, (square, spread) in enumerate(zip(squares.tolist(), spreads.tolist(), strict=True)):
-            sample = min(square / seen.sizes[at], _MOST_AT_ONCE * ratios[at])
-            channels[seen.slots[at]] = ChannelHistory(noise[at].plus(sample), spread, time)
-        return FilterState(
-            time, Belief(block.wrapped(bounded(mean)), sqrt_cov), channels, curved, doubt
-        )
+        for at, (slot, size) in enumerate(zip(seen.slots, seen.sizes, strict=True)):
+            channels[slot] = ChannelHistory(
+                noise[at].plus(min(squares.item(at) / size, _MOST_AT_ONCE * ratios[at])),
+                spreads[at],
+                time,
+                None if at in far else readings[slot].value,
+                histories[at].consistency.plus(normalised[at, :size], spreads[at]),
+                histories[at].jump,
+            )
+        belief = Belief(block.wrapped(bounded(mean)), sqrt_cov)
+        return FilterState(time, belief, channels, curved, doubt)
+
+    def _with_jumps(
+        self, state: FilterState, arrival: Arrival, seen: Innovations, nis: Array, far: list[int]
+    ) -> tuple[FilterState, int | None]:
+        """``state`` with the jumps that begin or end, and the slot to leave out. That is one at
+        most, since two sensors that jump together outvote the wheels."""
+        for at, slot in enumerate(seen.slots):
+            own, size = state.history(slot), seen.sizes[at]
+            if slot not in self._receivers or not (at in far or own.is_left_out):
+                continue
+            predicted = seen.predicted[slot, :size]
+            innovation = arrival.readings[slot].value - predicted
+            innovation[self._block.bank.angles[slot, :size]] = 0.0
+            if own.is_left_out:
+                jump = own.jump.continued(arrival.time, innovation, math.sqrt(nis[at] / size))
+            elif own.agreed is None or any(each.is_left_out for each in state.channels.values()):
+                continue
+            else:
+                jump = own.jump.begun(arrival.time, innovation, predicted - own.agreed)
+            own = own._replace(jump=jump, agreed=None)
+            if is_left_out := jump.until == arrival.time:
+                noise = own.noise.at(arrival.time, self._memory).plus(_MOST_AT_ONCE)
+                own = own._replace(noise=noise, time=arrival.time)
+            state = state._replace(channels={**state.channels, slot: own})
+            if is_left_out:
+                return state, slot
+        return state, None
 
     def _judged(
         self, frame: Frame, state: FilterState, seen: Innovations, nis: Array, spreads: list[float]
@@ -114,7 +171,7 @@ class Filter:
 def _gap_start(
     state: FilterState, belief: Belief, seen: Innovations, spreads: list[float]
 ) -> float | None:
-    """When a channel last read that is now predicted far worse than then, and worse than it reads."""
+    """When a channel last read, if it is now predicted far worse, and worse than it reads."""
     for at, slot in enumerate(seen.slots):
         if spreads[at] > _GAP * state.history(slot).spread:
             rows = seen.whitened_jacobian[at, : seen.sizes[at]]

@@ -28,6 +28,7 @@ class Innovations(NamedTuple):
     residuals: Array  # (p, d), in standard deviations of the modelled noise
     sizes: list[int]  # components of each reading
     variances: Array | None  # (c, d), the readings' own
+    predicted: Array  # (c, d)
 
     def normalised(self, belief: Belief, weights: Array) -> tuple[Array, Array, Array]:
         """For each reading on its own, with its information scaled by ``weights``: the normalised
@@ -60,7 +61,9 @@ def innovations(block: Block, step: int, readings: BlockReadings, state: Array) 
     values, rows, _ = bank.observe(steps, state[None], variances)
     residuals = bank.residuals(steps, measured, values, variances)
     at, sizes = np.array(slots), [len(readings[slot].value) for slot in slots]
-    return Innovations(slots, rows[0].take(at, 0), residuals[0].take(at, 0), sizes, variances)
+    return Innovations(
+        slots, rows[0].take(at, 0), residuals[0].take(at, 0), sizes, variances, values[0]
+    )
 
 
 _VAGUE = 0.5  # the relative change of a Jacobian over two standard deviations

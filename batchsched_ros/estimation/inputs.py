@@ -5,30 +5,56 @@ from functools import reduce
 import numpy as np
 
 from ..model.block import Block
+from ..model.problem import Problem
 from ..model.sizes import MAX_SIGMA, MIN_GAP
 from ..model.transition import Path, Transition
 from ..numerics.kernel import compiled
-from ..numerics.linalg import Array, Indices, Mask, transposed, triangle
+from ..numerics.linalg import Array, Indices, transposed, triangle
 from .belief import Belief
 
 _MOST_NUMBERS = 500_000  # in the moves that are evaluated at once
+# What is known of each entry after each sample: its value, when it last came and was last over
+# `still_below`, and the count, sum and sum of squares of its samples.
+_HELD, _HEARD, _MOVED, _COUNT, _SUM, _SQUARES, _DUE = range(7)  # due: when it will have dropped out
+_REGULAR = 10  # samples after which an input has a rate, or three from a topic
+_MISSED = 5  # samples at that rate, and at least
+_SHORTEST_DROPOUT = 0.5  # s
+_TIMEOUT = 2.0  # s, for a topic that has no rate yet
+_WANDER = 3.0  # s in which an input may change by as much as it ever does
+_LEAST_SPREAD = 0.1  # m/s and rad/s, for a robot that has hardly moved yet
 
 
 class InputHistory:
     """Samples of the input, each held until the next. They may be added in any order.
 
     A NaN in a sample leaves that entry as it was. Before its first sample an entry is the model's,
-    unless it is ``backdated``: finding a topic's publisher takes a while, and a robot that stood
+    unless it comes from a topic: finding the publisher takes a while, and a robot that stood
     meanwhile must not be taken to have driven as the model expects.
+
+    An entry that came regularly and stops has dropped out. It is still held, with added noise.
     """
 
-    def __init__(self, default: Array, backdated: Mask | None = None) -> None:
-        self._default = default
-        self._unheard = np.zeros(len(default), bool) if backdated is None else backdated.copy()
+    def __init__(self, problem: Problem) -> None:
+        each = [(t.dynamics, i) for t in problem.targets for i in range(t.dynamics.input_size)]
+        topics = [(i == 1 and d.turn_rate_topic) or d.topic for d, i in each]
+        self._names = [
+            topic or name for topic, name in zip(topics, problem.input_names, strict=True)
+        ]
+        self._has_topic = np.array([topic is not None for topic in topics], dtype=bool)
+        self._still = np.array(
+            [0.0 if d.still_below is None else d.still_below[i] for d, i in each]
+        )
+        self._least = np.array([_LEAST_SPREAD * (d.heading is not None) for d, _ in each])
+        owners = np.array(
+            [i for i, t in enumerate(problem.targets) for _ in range(t.dynamics.input_size)]
+        )
+        self._siblings = (owners[:, None] == owners).astype(float)  # the entries of one target
+        self._first = np.full(len(each), np.inf)  # the time of each entry's first sample
         # Row 0 stands for all time before the first sample. There is room after `_count` rows.
-        self._times = np.array([-np.inf])
-        self._given, self._held = np.full((2, 1, len(default)), np.nan)
-        self._count = self._filled = 1  # rows in all, and those of `_held` that are up to date
+        self._times, self._given = np.array([-np.inf]), np.empty((1, len(each)))
+        start = np.array([np.nan, -np.inf, -np.inf, 0, 0, 0, np.inf])
+        self._known = np.tile(start[:, None], (1, 1, len(each)))
+        self._count = self._filled = 1  # rows in all, and those of `_known` that are up to date
 
     @property
     def times(self) -> Array:
@@ -41,16 +67,20 @@ class InputHistory:
         """Add the samples ``values`` (U, p). Returns the time from which the input has changed."""
         changed, count = float(times.min(initial=np.inf)), self._count + len(times)
         if count > len(self._times):
-            self._keep_rows(np.minimum(np.arange(2 * count), self._count - 1))
+            self._keep_rows(np.minimum(np.arange(count + self._count), self._count - 1))
         first = self._row(changed) + 1
         self._times[self._count : count], self._given[self._count : count] = times, values
         order = first + self._times[first:count].argsort(kind="stable")
         self._times[first:count], self._given[first:count] = self._times[order], self._given[order]
         self._count, self._filled = count, min(self._filled, first)
-        for entry in self._unheard.nonzero()[0]:
-            if len(heard := values[~np.isnan(values[:, entry]), entry]):
-                self._held[0, entry], self._unheard[entry] = heard[0], False
-                self._filled, changed = 1, -np.inf
+        for entry in (self._first > changed).nonzero()[0]:
+            heard = np.flatnonzero(~np.isnan(values[:, entry]) & (times < self._first[entry]))
+            if len(heard):
+                earliest = heard[times[heard].argmin()]
+                self._first[entry] = times[earliest]
+                if self._has_topic[entry]:
+                    self._known[0, _HELD, entry] = values[earliest, entry]
+                    self._filled, changed = 1, -np.inf
         return changed
 
     def forget_before(self, time: float) -> None:
@@ -61,31 +91,64 @@ class InputHistory:
             self._times[0] = -np.inf
 
     def at(self, time: float) -> Array | None:
-        """The input that holds from ``time`` on, or None before the first sample."""
+        """The input that holds from ``time`` on, or None before the first sample. An entry is NaN
+        if it has never come, or if it said that the robot stands and has dropped out."""
         if not (row := self._row(time + MIN_GAP / 2)):
             return None
         self._fill()
-        return np.where(np.isnan(self._held[row]), self._default, self._held[row])
+        held, due = self._known[row, _HELD], self._known[row, _DUE]
+        return np.where((due < time) & (np.abs(held) < self._still), np.nan, held)
+
+    def names_of(self, block: Block) -> list[str]:
+        """The topics or entries of its input."""
+        return list(dict.fromkeys(self._names[entry] for entry in block.inputs.tolist()))
+
+    def dropouts(self, block: Block, start: float, end: float) -> list[str]:
+        """The topics or entries of ``block``'s input that were silent between these times."""
+        self._fill()
+        rows = slice(self._row(start), self._row(end) + 1)
+        ends = np.append(self.times[rows][: rows.stop - rows.start - 1], end)
+        silent = (self._known[rows, _DUE] < ends[:, None]).any(axis=0)
+        return [self._names[entry] for entry in block.inputs.tolist() if silent[entry]]
 
     def _row(self, time: float) -> int:
         return int(self.times.searchsorted(time, "right"))
 
     def _keep_rows(self, rows: Indices) -> None:
-        self._times, self._given, self._held = (
+        self._times, self._given, self._known = (
             self._times[rows],
             self._given[rows],
-            self._held[rows],
+            self._known[rows],
         )
 
     def _fill(self) -> None:
-        """Work out what holds after each new sample."""
-        if self._filled < self._count:
-            span = slice(self._filled - 1, self._count)
-            given = self._given[span].copy()
-            given[0] = self._held[span.start]
-            last = np.maximum.accumulate(np.arange(len(given))[:, None] * ~np.isnan(given))
-            self._held[span] = given[last, np.arange(given.shape[1])]
-            self._filled = self._count
+        """Work out what is known after each new sample."""
+        if self._filled == self._count:
+            return
+        span = slice(self._filled, self._count)
+        given, times, known = self._given[span], self._times[span, None], self._known[span]
+        before, has = self._known[self._filled - 1], ~np.isnan(given)
+        last = np.maximum.accumulate(np.arange(1, len(given) + 1)[:, None] * has)
+        known[:, _HELD] = np.vstack((before[_HELD], given))[last, np.arange(given.shape[1])]
+        for column, when in (_HEARD, has), (_MOVED, np.abs(given) > self._still):
+            known[:, column] = np.maximum.accumulate(np.where(when, times, before[column]))
+        values = np.where(has, given, 0.0)
+        for column, added in (_COUNT, has), (_SUM, values), (_SQUARES, values**2):
+            known[:, column] = before[column] + added.cumsum(axis=0)
+        count = known[:, _COUNT]
+        heard = np.where(count > 0, known[:, _HEARD], np.nan)
+        usual = np.maximum(
+            _MISSED * (heard - self._first) / np.maximum(count - 1, 1), _SHORTEST_DROPOUT
+        )
+        is_regular = count >= np.where(self._has_topic, 3, _REGULAR)
+        due = heard + np.where(is_regular, usual, np.where(self._has_topic, _TIMEOUT, np.inf))
+        # Commands end with the one to stop, but odometry goes on while the robot stands.
+        stood = heard - np.maximum(known[:, _MOVED], self._first)
+        has_stopped = (known[:, _MOVED] < heard) & (stood < _TIMEOUT)
+        is_parked = (known[:, _MOVED] < heard) @ self._siblings == self._siblings.sum(axis=0)
+        is_over = is_parked & (has_stopped @ self._siblings > 0)
+        known[:, _DUE] = np.where(is_over | (count == 0), np.inf, due)
+        self._filled = self._count
 
     def drives(self, block: Block) -> bool:
         return self._count > 1 and len(block.inputs) > 0
@@ -139,14 +202,14 @@ class InputHistory:
             moves = map(self.transition, [block] * len(starts), starts, ends, means)
             return Transition(*map(np.array, zip(*moves, strict=True)))
         until = np.where(at < last, changes[at], ends)
-        A, noise, offset = map(np.array, block.transitions(starts, until, means, self._held[at]))
+        A, noise, offset = map(np.array, self._pieces(block, starts, until, means, at))
         # Each round takes one more piece of all the moves that have any left.
         while len(left := np.flatnonzero(at < last)):
             at[left] += 1
             begin = until[left]
             until[left] = np.where(at[left] < last[left], changes[at[left]], ends[left])
             reached = _times(A[left], means[left]) + offset[left]
-            piece = block.transitions(begin, until[left], reached, self._held[at[left]])
+            piece = self._pieces(block, begin, until[left], reached, at[left])
             both = np.concatenate((piece.A @ noise[left], piece.noise), axis=2)
             noise[left] = transposed(triangle(transposed(both)))
             A[left], offset[left] = piece.A @ A[left], _times(piece.A, offset[left]) + piece.offset
@@ -165,15 +228,60 @@ class InputHistory:
     def _path(self, block: Block, knots: Array, mean: Array) -> Path:
         """The moves from each of the ``knots`` to the next."""
         self._fill()
-        held = self._held[self.times.searchsorted(knots[:-1] + MIN_GAP / 2, "right")]
-        if len(held) > 1 and not block.follows_steps:
-            return block.drive(knots[1:] - knots[:-1], mean, held)
-        means, moves = [mean], []
-        for k, input in enumerate(held if self.drives(block) else [None] * len(held)):
-            moves.append(block.transition(float(knots[k]), float(knots[k + 1]), means[-1], input))
-            means.append(moves[-1].of(means[-1]))
-        A, noise, _ = zip(*moves, strict=True)
-        return Path(np.array(means), np.array(A), np.array(noise))
+        starts, ends = knots[:-1], knots[1:]
+        known = self._known[self.times.searchsorted(starts + MIN_GAP / 2, "right")]
+        if len(known) > 1 and not block.follows_steps:
+            path = block.drive(ends - starts, mean, known[:, _HELD])
+        else:
+            means, moves = [mean], []
+            for k, input in enumerate(
+                known[:, _HELD] if self.drives(block) else [None] * len(known)
+            ):
+                moves.append(block.transition(starts.item(k), ends.item(k), means[-1], input))
+                means.append(moves[-1].of(means[-1]))
+            A, noise, _ = zip(*moves, strict=True)
+            path = Path(np.array(means), np.array(A), np.array(noise))
+        return path._replace(
+            noise=self._widened(block, starts, ends, path.means, known, path.noise)
+        )
+
+    def _pieces(
+        self, block: Block, starts: Array, ends: Array, means: Array, rows: Indices
+    ) -> Transition:
+        """Stacks of moves, each under the sample in one of the ``rows``."""
+        known = self._known[rows]
+        A, noise, offset = block.transitions(starts, ends, means, known[:, _HELD])
+        return Transition(A, self._widened(block, starts, ends, means, known, noise), offset)
+
+    def _widened(
+        self, block: Block, starts: Array, ends: Array, means: Array, known: Array, noise: Array
+    ) -> Array:
+        """The ``noise`` of K moves, with that of the entries that have dropped out: white noise
+        that spreads the state as a lasting error of the input's usual size would."""
+        overdue = ends[:, None] - known[:, _DUE]
+        if overdue.max(initial=0.0) <= 0:
+            return noise
+        noise = np.array(np.broadcast_to(noise, (len(starts), block.size, block.size)))
+        for entry in block.inputs[(overdue[:, block.inputs] > 0).any(axis=0)].tolist():
+            at = np.flatnonzero((overdue[:, entry] > 0) & (ends > starts))
+            if not len(at):
+                continue
+            held, heard, _, count, total, squares, _ = known[at, :, entry].T
+            # The mean square of the difference of the held value from all the earlier ones.
+            variance = np.maximum((squares - 2 * held * total) / count + held**2, 0.0)
+            other = known[at, _HELD]
+            other[:, entry] += np.sqrt(variance + (held / 4) ** 2 + self._least[entry] ** 2)
+            moves = (
+                block.transitions(starts[at], ends[at], means[at], u)
+                for u in (known[at, _HELD], other)
+            )
+            usual, changed = (_times(A, means[at]) + offset for A, _, offset in moves)
+            gaps = ends[at] - starts[at]
+            seconds = np.minimum(overdue[at, entry], gaps)
+            lasting = np.minimum(ends[at] - seconds / 2 - heard, np.maximum(_WANDER, seconds))
+            added = block.wrapped(changed - usual) * (np.sqrt(lasting * seconds) / gaps)[:, None]
+            noise[at] = transposed(triangle(np.hstack((transposed(noise[at]), added[:, None]))))
+        return noise
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

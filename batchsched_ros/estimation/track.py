@@ -34,7 +34,7 @@ class Track:
         *,
         keeps_log: bool = False,
     ) -> None:
-        self.block, self._inputs, self._filter = block, inputs, Filter(problem, block, inputs)
+        self.block, self.inputs, self._filter = block, inputs, Filter(problem, block, inputs)
         self._times: list[float] = []
         self._arrivals: list[Arrival] = []
         # Before the first of those times, and after each as far as they have been filtered.
@@ -58,8 +58,12 @@ class Track:
     def state(self) -> FilterState:
         return self._state(len(self._times))
 
+    @property
+    def is_driven(self) -> bool:
+        return self.inputs.drives(self.block)
+
     def is_still(self, time: float) -> bool:
-        return self._inputs.drives(self.block) and self.block.is_still(self._inputs.at(time))
+        return self.is_driven and self.block.is_still(self.inputs.at(time))
 
     def accepts(self, time: float) -> bool:
         return time >= self._oldest
@@ -106,7 +110,7 @@ class Track:
             span = slice(first, max(int(times.searchsorted(until - MIN_GAP / 2)), first + 1))
             start, belief = self._nearest(self._state(count), times[first])
             own = np.maximum(times[span], start)
-            means[span], sqrt_covs[span] = both = self._inputs.predict(
+            means[span], sqrt_covs[span] = both = self.inputs.predict(
                 self.block, belief, start, own
             )
             self._remember(own.tolist(), list(map(Belief, *both)))
@@ -119,6 +123,7 @@ class Track:
 
     def _update(self, index: int) -> Update:
         state, (time, readings, _) = self._state(index + 1), self._arrivals[index]
+        readings = {i: each for i, each in readings.items() if not state.history(i).is_left_out}
         ratios = {slot: variance_ratio(state.history(slot).noise) for slot in readings}
         return Update(time, readings, ratios, state.belief.mean)
 
@@ -135,7 +140,7 @@ class Track:
             return state.belief
         start, belief = self._nearest(state, time)
         if time > start:
-            belief = self._inputs.predict_one(self.block, belief, start, time)
+            belief = self.inputs.predict_one(self.block, belief, start, time)
             self._remember([time], [belief])
         return belief
 

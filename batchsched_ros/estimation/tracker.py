@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from ..model.channels import Channel
 from ..model.errors import InputError
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
@@ -35,9 +36,7 @@ class Tracker:
         self.variances: Array | None = None  # (c, d), the latest that each channel gave
         self.refused: list[int] = []  # channels of the last `add` whose readings were not fused
         self._has_begun = False
-        dynamics = [target.dynamics for target in problem.targets]
-        from_topics = [d.topic is not None for d in dynamics for _ in range(d.input_size)]
-        self.inputs = InputHistory(problem.default_input, np.array(from_topics, dtype=bool))
+        self.inputs = InputHistory(problem)
         self._tracks = [
             Track(problem, block, self.inputs, self.time, belief, keeps_log=keeps_log)
             for block, belief in zip(problem.blocks, priors(problem), strict=True)
@@ -45,7 +44,7 @@ class Tracker:
         self._requests = Requests(problem)
         self.misses = self._requests.misses
         self.received, self.missed = self.misses.received, self.misses.missed  # (m,)
-        self._screening = Screening(problem, lambda block, time: self._tracks[block].at(time))
+        self._screening = Screening(problem, self._tracks)
         self._diagnosis = Diagnosis(problem, self._tracks, self._requests, self._screening)
 
     def inherit(self, earlier: "Tracker", shift: float) -> None:
@@ -60,35 +59,46 @@ class Tracker:
     # What it is fed
 
     def add(self, time: float, readings: Readings, variances: Readings | None = None) -> bool:
-        """Fuse the readings that are stamped ``time``. A repeat of a channel and time is dropped.
-        Returns whether anything, if only the time, was new.
+        """Fuse the readings that are stamped ``time``, each its sensor's ``delay`` earlier. A
+        second one of a channel and time is dropped. Returns whether anything was new, if only the
+        time.
 
         Raises InputError if they are too old to be put in.
         """
-        channels = self.problem.channels
+        problem, channels = self.problem, self.problem.channels
         if not all(self._tracks[channels[index].block].accepts(time) for index in readings):
             raise InputError(f"they are from before the model's start or the last {HISTORY:g} s")
-        by_block: dict[int, dict[int, Reading]] = {}
+        groups: dict[
+            tuple[int, float], dict[int, Reading]
+        ] = {}  # by block and when they were taken
         self.refused = []
         for index, value in readings.items():
-            if self._screening.passes(time, index, value):
+            channel = channels[index]
+            taken = time - problem.sensors[channel.sensor].delay
+            is_in_time = self._tracks[channel.block].accepts(taken)
+            if is_in_time and self._screening.passes(taken, index, value):
                 reading = Reading(value, variances.get(index) if variances else None)
-                by_block.setdefault(channels[index].block, {})[channels[index].slot] = reading
-            else:
-                self.refused.append(index)
+                groups.setdefault((channel.block, taken), {})[channel.slot] = reading
+                continue
+            self.refused.append(index)
+            if not is_in_time or self._screening.is_answer(index):
+                self._answer(time, channel)
         is_new = time > self.time + (MIN_GAP / 2 if self._has_begun else -MIN_GAP)
-        for block, own in by_block.items():
+        for (block, taken), own in groups.items():
             track = self._tracks[block]
-            for slot in track.add(time, own, was_missed=self._diagnosis.was_missed(block)):
-                self._note(time, int(track.block.channels[slot]), own[slot])
+            for slot in track.add(taken, own, was_missed=self._diagnosis.was_missed(block)):
+                self._note(time, track.block.channels.item(slot), own[slot])
                 is_new = True
         self.time, self._has_begun = max(self.time, time), self._has_begun or is_new
         return is_new
 
-    def _note(self, time: float, index: int, reading: Reading) -> None:
-        problem, channel = self.problem, self.problem.channels[index]
+    def _answer(self, time: float, channel: Channel) -> None:
         self._requests.answer(time, channel.sensor)
         self._diagnosis.note_reading(time, channel)
+
+    def _note(self, time: float, index: int, reading: Reading) -> None:
+        problem = self.problem
+        self._answer(time, problem.channels[index])
         if reading.variance is None and self.variances is None:
             return
         if self.variances is None:
@@ -151,7 +161,7 @@ class Tracker:
     @property
     def input(self) -> Array | None:
         """(p,): the latest."""
-        return self.inputs.at(np.inf)
+        return self.inputs.at(self.inputs.times[-1]) if len(self.inputs.times) else None
 
     @property
     def log(self) -> FilterLog:

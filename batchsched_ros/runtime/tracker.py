@@ -17,7 +17,6 @@ from .clock import StampWatch
 
 _CLOCK_SKEW = 1.0  # s that a stamp may be ahead of the clock, and still be used
 _LATE_START = 3.0  # s after the model's start from which that is worth a warning, and for how long
-_INPUT_TIMEOUT = 2.0  # s of silence that are worth a warning
 _BLACKOUT = 1.0  # s without SensorMeasurements, after which a miss too brings an estimate
 _OLDEST_INPUT = 60.0  # s; an older one would have all that came since filtered again
 # The least seconds between messages, so that a fast sensor brings no flood.
@@ -51,7 +50,6 @@ class LiveTracking:
         self._stamps = StampWatch()
         self._announced: dict[int, _Timeline[Array]] = defaultdict(_Timeline)  # by channel
         self._modes: dict[str, _Timeline[int | None]] = defaultdict(_Timeline)  # None: changing
-        self._inputs: dict[str, tuple[float, Array]] = {}  # by topic: when it came, and what
         # When a standard message last came, one last had a reading, and an estimate last went.
         self._heard = self._fused = self._sent = -math.inf
         self._measured = math.inf  # when SensorMeasurements last had something new
@@ -111,7 +109,6 @@ class LiveTracking:
         self._heard = now
         if converted.input is not None:
             self.take_input(topic, time, now, converted.input)
-            self._inputs[topic] = now, converted.input
         taken = {i: each for i, each in converted.readings.items() if self._is_in_mode(i, time)}
         variances = {i: each.variances for i, each in taken.items()}
         for channel, own in variances.items():
@@ -174,12 +171,7 @@ class LiveTracking:
         return self._heard > -math.inf and now >= self.problem.horizon.time(0)
 
     def warnings(self, now: float, max_delay: float) -> list[str]:
-        stalled = [
-            f"{topic} has given no input for {now - heard:.0f} s; the last is taken to hold"
-            for topic, (heard, input) in self._inputs.items()
-            if now - heard > _INPUT_TIMEOUT and np.nan_to_num(input).any()
-        ]
-        texts = [*self._stamps.warnings(now, max_delay), *stalled, *self.tracker.warnings(now)]
+        texts = [*self._stamps.warnings(now, max_delay), *self.tracker.warnings(now)]
         late = self._joined - self.problem.horizon.time(0)
         if late > _LATE_START and 0 <= now - self._joined < _LATE_START:
             texts.append(

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from batchsched_ros import build_problem, load_recording, replay, simulate
-from support.tracks import WAYS, distances, warned
+from support.tracks import WAYS, coverage, distances, warned
 
 CASES = Path(__file__).parent / "cases"
 
@@ -73,3 +73,65 @@ def test_an_angle_that_is_not_declared(robust):
 @pytest.mark.parametrize(("method", "robust"), [("greedy", False), ("lookahead", True)])
 def test_receivers_that_report_their_variance(method, robust):
     assert rms(distances(replayed("reported_variance", method, robust=robust))) < 0.2
+
+
+# The error of a small filter that knows the fault, and the words that must name it.
+ROBOTS = {
+    "lever_arm": (0.013, ""),
+    "latency": (0.015, ""),
+    "wheel_scale": (0.11, ""),
+    "gyro_bias": (0.30, ""),
+    "mecanum": (0.065, ""),
+    "repeated_fix": (0.21, "gnss: its driver repeats"),
+    "frozen_fix": (0.046, "gnss: its driver repeats an old reading, or is frozen"),
+    "rtk_float": (0.017, "gnss has jumped"),
+    "odometry_dropout": (0.31, "input[0], input[1] have given no input"),
+}
+
+
+@pytest.mark.parametrize("stem", ROBOTS)
+def test_what_real_robots_do(stem):
+    run, (right, words) = replayed(stem), ROBOTS[stem]
+    assert rms(distances(run)[60:]) < right * (2 if stem == "rtk_float" else 1.3)
+    assert coverage(run) >= 0.8
+    assert [words in text for text in run.warnings] == [True] * bool(words)
+    assert np.hypot(run.smoothed_rmse["x"], run.smoothed_rmse["y"]) < rms(distances(run))
+
+
+def test_a_parked_robot_is_not_read():
+    run = replayed("standstill")
+    is_parked = (run.recording.inputs == 0).all(axis=1)
+    assert run.reading.sum() <= 18 and not run.reading[1:][is_parked[:-1] & is_parked[1:]].any()
+    assert coverage(run) > 0.9 and not run.warnings
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_fast_compass_does_not_hide_a_lost_track(robust):
+    run = replayed("fast_compass", rows=800, robust=robust)
+    assert distances(run, since=70).max() < 0.8 and warned(run, "started again")
+
+
+def test_a_compass_that_is_off_by_a_right_angle_is_no_undeclared_angle():
+    problem = problem_of("compass_offset")
+    recording = load_recording(CASES / "compass_offset.csv", problem)
+    recording.values[:, 1, 0] += np.pi / 2 - 0.2
+    run = replay(problem, recording)
+    assert run.warnings and not warned(run, "`angles")
+
+
+@pytest.mark.parametrize(
+    ("stem", "key", "words"),
+    [
+        ("lever_arm", "mount", "more alike"),
+        ("wheel_scale", "input_scale", "or raise the process noise, or give input[0], input[1] an"),
+        ("gyro_bias", "input_bias", "`input_bias`"),
+        ("compass_offset", "bias", "gnss"),
+    ],
+)
+def test_a_model_without_its_calibration_is_called_overconfident(stem, key, words):
+    model = yaml.safe_load((CASES / f"{stem}.yaml").read_text("utf-8"))
+    for part in (model["dynamics"], *model["sensors"]):
+        part.pop(key, None)
+    problem = build_problem(model)
+    run = replay(problem, load_recording(CASES / f"{stem}.csv", problem))
+    assert coverage(run) < 0.6 and warned(run, "overconfident", "batchsched fit", words)

@@ -27,7 +27,7 @@ def level(sensor=GAUGE, **dynamics):
 def test_a_trajectory_is_the_filter_taken_one_sample_at_a_time(seed, monkeypatch):
     monkeypatch.setattr(inputs, "_MOST_NUMBERS", [200, 10**6][seed % 2])
     rng, problem = np.random.default_rng(seed), robot([GNSS | {"sigma": 5}])
-    stamps, speeds = np.sort(rng.uniform(0, 6, 150)), rng.normal((1, 0.2), 0.3, (150, 2))
+    stamps, speeds = np.sort(rng.uniform(0, 7, 150)), rng.normal((1, 0.2), 0.3, (150, 2))
     speeds[rng.random(speeds.shape) < 0.1] = np.nan
     fixes = {time: rng.normal(size=2) for time in (0.55, 0.58, 3.0, stamps[100])}
     times = np.sort(np.append(np.arange(0, 7, 0.25), stamps[::20]))

@@ -76,3 +76,9 @@ def distances(run, since=0.0):
 
 def warned(run, *words):
     return any(all(word in text for word in words) for text in run.warnings)
+
+
+def coverage(run):
+    """The share of the position errors that are within two sigma."""
+    positions = list(run.problem.position_states)
+    return (np.abs(run.errors[:, positions]) < 2 * run.sigmas[:, positions]).mean()
