@@ -172,6 +172,8 @@ class Forecast:
             given = replace(given, trust=health.trust(time - heard, robust.memory))
         if self._variances is not None:
             given = replace(given, variances=self._expected_variances(time, given.variances))
+        if self._route.is_needed:
+            given = replace(given, course=self._route.course(time, beliefs(), given.input))
         return self._recovery.applied(given, beliefs)
 
     def _expected_variances(self, time: float, announced: Array | None) -> Array:
@@ -186,12 +188,17 @@ class Forecast:
         return variances if announced is None else np.where(announced > 0, announced, variances)
 
     def waiting(self, usage: Usage, time: float) -> Usage:
-        """``usage`` for the step at ``time``, in which a sensor that is waited for is still warming
-        up, and so stays on."""
-        kept_on = self._recovery.backoff.wait.kept_on
-        if not kept_on.any():
+        """``usage`` for the step at ``time``. A sensor that is waited for is still warming up, and
+        so stays on, and a request that was missed has not kept a receiver hot."""
+        backoff = self._recovery.backoff
+        wait, missed = backoff.wait, backoff.misses.in_a_row > 0
+        if not np.count_nonzero(wait.kept_on | missed):
             return usage
-        return replace(usage, ready_at=np.where(kept_on, time, usage.ready_at))
+        return replace(
+            usage,
+            ready_at=np.where(wait.kept_on, time, usage.ready_at),
+            last_read=np.where(missed, wait.answered_at, usage.last_read),
+        )
 
     def follow(self, route: Array | None) -> None:
         """Plan along ``route`` (R, 2) from now on, or with None along the model's again."""

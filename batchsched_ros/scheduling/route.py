@@ -16,9 +16,10 @@ from ..estimation.belief import Belief, priors
 from ..model.block import Block
 from ..model.dynamics.unicycle import Unicycle
 from ..model.problem import Problem
+from ..model.sizes import MAX_SIGMA
 from ..model.transition import Path
 from ..model.zones import Points, as_points, blocked_at, max_sigma_at, nearest_shares
-from ..numerics import kernel
+from ..numerics.kernel import compiled
 from ..numerics.linalg import Array, Indices, Mask
 
 if TYPE_CHECKING:
@@ -287,8 +288,6 @@ def _directions(points: Points, yaw: float) -> Array:
 
 def _unread_variances(block: "LinearBlock", count: int) -> Array:
     """(K, N), if no sensor reads."""
-    roots = [block.root]
-    for k in range(count - 1):
-        A, noise = block.A[k % len(block.A)], block.noise[k % len(block.noise)]
-        roots.append(kernel.predict(roots[-1], A, noise))
-    return np.asarray((np.array(roots) ** 2).sum(axis=2))
+    stops = np.arange(count)
+    sqrt_covs = compiled.predict_along(block.sqrt_cov, block.A, block.noise, stops, MAX_SIGMA)
+    return np.asarray((sqrt_covs**2).sum(axis=2))
