@@ -12,6 +12,7 @@ from batchsched_ros.ros.codecs.scene import MarkerScene
 from batchsched_ros.runtime.estimates import Estimate
 from support import problems
 from support.files import MODELS, ROOT
+from support.tracks import GNSS, robot
 
 
 def drawn(problem, space, mean, active=(), variances=None):
@@ -71,3 +72,15 @@ def test_each_target_is_named_and_the_mode_that_is_on_is_lit():
     assert [m.text for m in drawn(problem, "names", mean, active)] == ["south/right", "north"]
     (lit,) = (m for m in drawn(problem, "views", mean, active) if m.color.a == 1)
     assert rotation(lit)[:2, 0] == pytest.approx([math.cos(0.96), math.sin(0.96)])
+
+
+def test_the_route_and_the_zones_are_drawn():
+    gate = {"name": "gate", "center": [5, 0], "radius": 2, "max_sigma": {"x": 0.1}}
+    tunnel = {"name": "tunnel", "polygon": [[9, 1], [11, 1], [10, 4]], "unavailable": ["gnss"]}
+    problem = robot([GNSS], route=[[0, 0], [10, 0], [10, 9]], zones=[gate, tunnel])
+    (route,) = drawn(problem, "route", [0, 0, 0])
+    assert [xy(p) for p in route.points] == [(0, 0), (10, 0), (10, 9)]
+    circle, triangle = drawn(problem, "zones", [0, 0, 0])
+    assert all(math.hypot(p.x - 5, p.y) == pytest.approx(2) for p in circle.points)
+    assert [xy(p) for p in triangle.points] == [(9, 1), (11, 1), (10, 4), (9, 1)]
+    assert [m.text for m in drawn(problem, "zone_names", [0, 0, 0])] == ["gate", "tunnel"]

@@ -1,9 +1,10 @@
-"""What RViz shows of a model: its sensors and landmarks, the estimate and the truth."""
+"""What RViz shows: a model's sensors, route and zones, the estimate, the truth and the plan."""
 
+import colorsys
 import math
 from collections import defaultdict
 from collections.abc import Collection
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
@@ -12,9 +13,11 @@ from visualization_msgs.msg import Marker
 
 from ...model.problem import Problem
 from ...model.sensors import Placed, Sensor
+from ...model.zones import outline
 from ...numerics.linalg import Array
 from ...numerics.rotations import euler2quat, mat2euler, quat2mat
 from ...runtime.estimates import Estimate
+from ...scheduling.result import Solution
 
 Colour = tuple[float, float, float, float]
 
@@ -68,6 +71,41 @@ def ellipse(
 
 _ON, _OFF = (1.0, 0.75, 0.0, 1.0), (0.5, 0.5, 0.5, 0.6)
 _ESTIMATE, _TRUTH, _TEXT = (0.0, 0.6, 1.0, 0.5), (0.0, 0.8, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
+_ROUTE, _BOUNDED, _BLOCKED = (0.8, 0.8, 0.8, 0.6), (0.7, 0.4, 1.0, 1.0), (1.0, 0.25, 0.2, 1.0)
+_MOST_POINTS = 500  # of one line
+
+
+def line(space: str, number: int, points: Array, width: float, colour: Colour) -> Marker:
+    made = marker(space, number, Marker.LINE_STRIP, np.zeros(3), width, colour)
+    kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).round().astype(np.intp)
+    made.points = [point(each) for each in points[kept]]
+    return made
+
+
+def planned_markers(solution: Solution) -> list[Marker]:
+    """The first target's way over a plan. On it each sensor has dots of its own colour where it is
+    to be on, which are faint while it warms up, and its name at the first."""
+    problem, (active, reading) = solution.window.problem, solution.chosen
+    markers = [Marker(action=Marker.DELETEALL)]
+    if len(axes := problem.target_positions[0]) < 2:
+        return markers
+    way = solution.window.blocks[problem.target_blocks[0]].means[: len(active), axes]
+    unit = max(float(np.ptp(way, axis=0).max()) / 40, 0.1)
+    markers.append(line("way", 0, way, unit / 4, _ESTIMATE))
+    for rank, sensor in enumerate(np.flatnonzero(active.any(axis=0)).tolist()):
+        name, steps = problem.sensor_names[sensor], np.flatnonzero(active[:, sensor])
+        steps = steps[:: 1 + len(steps) // _MOST_POINTS]
+        r, g, b = colorsys.hsv_to_rgb((0.12 + 0.618 * sensor) % 1, 0.9, 1.0)
+        beside = unit * np.array([0.0, rank, 0.0])
+        dots = marker(f"on/{name}", 0, Marker.SPHERE_LIST, beside, unit, (r, g, b, 1.0))
+        dots.points = [point(each) for each in way[steps]]
+        alphas = np.where(reading[steps, sensor], 1.0, 0.3).tolist()
+        dots.colors = [ColorRGBA(r=r, g=g, b=b, a=alpha) for alpha in alphas]
+        above = in_space(way[steps[0]]) + beside + unit * np.array([0.0, 1.5, 1.0])
+        label = marker(f"on/{name}", 1, Marker.TEXT_VIEW_FACING, above, 1.5 * unit, (r, g, b, 1.0))
+        label.text = name
+        markers += [dots, label]
+    return markers
 
 
 class MarkerScene:
@@ -86,6 +124,8 @@ class MarkerScene:
         for sensor in problem.sensors:
             self._devices[sensor.device].append(sensor)
         places = [at for sensor in problem.sensors if (at := _fixed_point(sensor)) is not None]
+        lines = [*map(outline, problem.zones), *([] if problem.route is None else [problem.route])]
+        places += [in_space(end) for each in lines for end in (each.min(axis=0), each.max(axis=0))]
         corner = np.min(places, axis=0) if places else np.zeros(3)
         self._extent = (float(np.ptp(places, axis=0).max()) if places else 0.0) or 10.0
         self._unit = self._extent / 40
@@ -103,12 +143,23 @@ class MarkerScene:
     def markers(self, active: Collection[str]) -> list[Marker]:
         """Each has the same namespace and id every time, so none needs to be deleted."""
         return [
+            *self._route_and_zones,
             *self._lamps(active),
             *self._views(active),
             *self._sight_lines(active),
             *self._estimates(),
             *self._truths(),
         ]
+
+    @cached_property
+    def _route_and_zones(self) -> list[Marker]:
+        problem, width = self._problem, self._unit / 8
+        markers = [] if problem.route is None else [line("route", 0, problem.route, width, _ROUTE)]
+        for number, zone in enumerate(problem.zones):
+            edge, colour = outline(zone), _BLOCKED if zone.unavailable else _BOUNDED
+            markers.append(line("zones", number, edge, width, colour))
+            markers.append(self._label("zone_names", number, edge[:-1].mean(axis=0), zone.name))
+        return markers
 
     def _lamps(self, active: Collection[str]) -> list[Marker]:
         """One per sensor: where it stands, at its landmark, or else in a row below the scene."""
