@@ -13,7 +13,9 @@ import numpy as np
 
 from ..numerics.linalg import Array, Indices, Mask, frozen
 from .angles import wrapped
-from .sensors import Linear, Placed, SensorModel
+from .channels import Channel
+from .layout import StateLayout
+from .sensors import Linear, Placed
 from .sizes import MIN_VARIANCE
 
 
@@ -23,36 +25,26 @@ class Observation(NamedTuple):
     visible: Mask  # (K, c), within range and field of view
 
 
-class Wiring(NamedTuple):
-    """How one channel is connected to the state of its block."""
-
-    model: SensorModel
-    columns: Sequence[int]  # of the model's `states`
-    bias: int | None  # the first of its bias states
-    variance_factor: float = 1.0  # on a reading's own variance
-    reported_variance: str | None = None
-
-
 class _Group:
     """Nonlinear channels that are evaluated together."""
 
-    def __init__(self, members: dict[int, Wiring], states: int) -> None:
+    def __init__(self, members: dict[int, Channel], layout: StateLayout) -> None:
         at, models = list(members), [member.model for member in members.values()]
         self.at = slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else np.array(at)
         self.size, self.batch = models[0].size, models[0].batch(models)
         self._shifts = np.array([model.arguments[1] for model in models])
-        self.maps = np.zeros((*self._shifts.shape, states))  # (g, s, N), states to arguments
-        for rows, (model, columns, *_) in zip(self.maps, members.values(), strict=True):
-            np.add.at(rows.T, list(columns), model.arguments[0].T)
-        self._flat = self.maps.reshape(-1, states).T.copy()
+        self.maps = np.zeros((*self._shifts.shape, layout.size))  # (g, s, N), states to arguments
+        for rows, member in zip(self.maps, members.values(), strict=True):
+            np.add.at(rows.T, layout.columns(member.states), member.model.arguments[0].T)
+        self._flat = self.maps.reshape(-1, layout.size).T.copy()
 
     def arguments(self, states: Array) -> Array:
         return states.dot(self._flat).reshape(-1, *self._shifts.shape) + self._shifts
 
 
 class SensorBank:
-    def __init__(self, channels: Sequence[Wiring], size: int, states: int) -> None:
-        count = len(channels)
+    def __init__(self, channels: Sequence[Channel], size: int, layout: StateLayout) -> None:
+        count, states = len(channels), layout.size
         self.shape = (count, size, states)
         self.angles = np.zeros((count, size), dtype=bool)  # the components that wrap
         self.limited = np.array([channel.model.is_limited for channel in channels], dtype=bool)
@@ -63,11 +55,11 @@ class SensorBank:
         self._C = np.zeros(self.shape)  # the constant linear part, with the bias columns
         self._noise, self._whitener = np.zeros((2, 1, count, size, size))
         self.least, self.most = np.full((count, size), -np.inf), np.full((count, size), np.inf)
-        self._varying_C: list[tuple[int, Sequence[int], Array]] = []
+        self._varying_C: list[tuple[int, Indices, Array]] = []
         self._varying_noise: list[tuple[int, Array, Array]] = []
-        groups: dict[tuple[type, int, int, int], dict[int, Wiring]] = {}
+        groups: dict[tuple[type, int, int, int], dict[int, Channel]] = {}
         for i, channel in enumerate(channels):
-            model, d = channel.model, channel.model.size
+            model, d, columns = channel.model, channel.size, layout.columns(channel.states)
             noise, whitener = model.noise_roots
             self._noise[0, i, :d, :d], self._whitener[0, i, :d, :d] = noise[0], whitener[0]
             if len(noise) > 1:
@@ -75,16 +67,16 @@ class SensorBank:
             self.angles[i, list(model.angles)] = True
             for component, least, most, _ in model.bounds:
                 self.least[i, component], self.most[i, component] = least, most
-            if channel.bias is not None:
-                self._C[i, :d, channel.bias : channel.bias + d] = np.eye(d)
+            if channel.bias:
+                self._C[i, :d, layout.bias_of(channel.slot)] = np.eye(d)
             if not (isinstance(model, Linear) and model.is_exact):
                 axes = model.axes if isinstance(model, Placed) else 0
                 groups.setdefault((type(model), d, len(model.arguments[1]), axes), {})[i] = channel
             elif len(model.C) > 1:
-                self._varying_C.append((i, channel.columns, model.jacobians))
+                self._varying_C.append((i, columns, model.jacobians))
             else:
-                self._C[i, :d][:, channel.columns] = model.jacobians[0]
-        self._groups = [_Group(members, states) for members in groups.values()]
+                self._C[i, :d][:, columns] = model.jacobians[0]
+        self._groups = [_Group(members, layout) for members in groups.values()]
         self._flat = self._C.reshape(-1, states).T.copy()
         self._rows = frozen(self._whitener @ self._C)
         self._has_angles = bool(self.angles.any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.linalg import Array, Indices, frozen, root_of
 from .angles import wrapped
-from .bank import SensorBank, Wiring
+from .bank import SensorBank
 from .channels import Channel
 from .dynamics.calibration import Drift
 from .horizon import Horizon
@@ -67,27 +67,12 @@ class Block(BlockMotion):
         return frozen(mean), frozen(root)
 
     @cached_property
-    def bias_states(self) -> list[int | None]:
-        """For each of its channels, the first of that one's bias states."""
-        return [at and at.start for at in map(self.layout.bias_of, range(len(self._channels)))]
-
-    @cached_property
     def bank(self) -> SensorBank:
         return self.bank_of(range(len(self._channels)))
 
     def bank_of(self, slots: Iterable[int]) -> SensorBank:
         """A bank of only these of its channels."""
-        wiring = [
-            Wiring(
-                channel.model,
-                self.layout.columns(channel.states).tolist(),
-                self.bias_states[channel.slot],
-                channel.variance_factor,
-                channel.reported_variance,
-            )
-            for channel in map(self._channels.__getitem__, slots)
-        ]
-        return SensorBank(wiring, self._reading_size, self.size)
+        return SensorBank([self._channels[i] for i in slots], self._reading_size, self.layout)
 
     def wrapped(self, states: Array) -> Array:
         """``states`` (..., N), or their differences, with the angles in [-π, π]."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..numerics.linalg import Indices
 from . import fields
 from .horizon import Horizon
+from .keys import model_key
 from .sensors import Sensor
 from .sizes import MAX_GROUPS, MAX_LIFETIME, MAX_SENSORS, MAX_TIMES, MIN_GAP
 
@@ -28,13 +30,25 @@ class Group:
         return [sensor.name in names or sensor.device in names for sensor in sensors]
 
 
+def _groups(value: Any, place: str, sensors: Sequence[Sensor]) -> tuple[Group, ...]:
+    groups, names = [], sensors_by_name(sensors)
+    for index, entry in enumerate(fields.items(value, place, MAX_GROUPS)):
+        here = fields.entry_place(entry, f"{place}[{index}]")
+        given = fields.section(entry, here, ("name", "sensors", "limit"))
+        members = parse_sensor_names(given["sensors"], f"{here}.sensors", names)
+        limit = fields.whole(given["limit"], f"{here}.limit")
+        groups.append(Group(fields.name(given["name"], here), members, limit))
+    fields.distinct([group.name for group in groups], place)
+    return tuple(groups)
+
+
 @dataclass(frozen=True)
 class Constraints:
     budget: tuple[int, ...]  # one, or one per step; repeats
-    cost_limit: float | None = None
-    energy_limit: float | None = None
-    groups: tuple[Group, ...] = ()
-    lifetime: float | None = None  # s for which the batteries must last
+    cost_limit: float | None = model_key(partial(fields.number, least=0))
+    energy_limit: float | None = model_key(partial(fields.number, least=0))
+    groups: tuple[Group, ...] = model_key(_groups, (), in_context=True)
+    lifetime: float | None = model_key(partial(fields.number, least=MIN_GAP, most=MAX_LIFETIME))
 
 
 class ConstraintArrays:
@@ -96,28 +110,6 @@ def parse_budget(value: Any, horizon: Horizon) -> tuple[int, ...]:
     return tuple(fields.whole(budget, f"budget[{k}]") for k, budget in enumerate(budgets))
 
 
-def parse_constraints(
-    given: dict[str, Any], sensors: Sequence[Sensor], horizon: Horizon
-) -> Constraints:
-    names = sensors_by_name(sensors)
-    cost_limit, energy_limit = (
-        fields.number(given[key], key, 0) if key in given else None
-        for key in ("cost_limit", "energy_limit")
-    )
-    listed = fields.items(given.get("groups", []), "groups", MAX_GROUPS)
-    groups = tuple(_group(value, f"groups[{index}]", names) for index, value in enumerate(listed))
-    fields.distinct([group.name for group in groups], "groups")
-    lifetime = None
-    if "lifetime" in given:
-        lifetime = fields.number(given["lifetime"], "lifetime", MIN_GAP, MAX_LIFETIME)
-        if all(sensor.battery is None for sensor in sensors):
-            fields.refuse(
-                "lifetime", "is how long the batteries must last; no sensor has 'battery'"
-            )
-    budget = parse_budget(given["budget"], horizon)
-    return Constraints(budget, cost_limit, energy_limit, groups, lifetime)
-
-
 def sensors_by_name(sensors: Sequence[Sensor]) -> dict[str, list[int]]:
     """The sensors that each name covers: "ptz/left" is one mode, and "ptz" is all of them."""
     covered: dict[str, list[int]] = {}
@@ -133,14 +125,6 @@ def parse_sensor_names(value: Any, place: str, known: Collection[str]) -> tuple[
         fields.refuse(place, f"no sensor {member!r}; {fields.suggestion(member, known)}")
     fields.distinct(members, place)
     return members
-
-
-def _group(value: Any, place: str, names: Collection[str]) -> Group:
-    given = fields.section(value, place, ("name", "sensors", "limit"))
-    name = fields.name(given["name"], f"{place}.name")
-    place = f"{place} ({name})"
-    members = parse_sensor_names(given["sensors"], f"{place}.sensors", names)
-    return Group(name, members, fields.whole(given["limit"], f"{place}.limit"))
 
 
 def refuse_contradictions(
@@ -173,6 +157,8 @@ def refuse_contradictions(
                 f"{constraints.energy_limit:g} contradicts sleep_power, which needs {reserved:g}"
             )
             fields.refuse("energy_limit", cause)
+    if constraints.lifetime and all(sensor.battery is None for sensor in sensors):
+        fields.refuse("lifetime", "is how long the batteries must last; no sensor has 'battery'")
     entries: dict[str, int] = {}
     for sensor in sensors:
         place = f"sensors[{entries.setdefault(sensor.device, len(entries))}] ({sensor.name})"

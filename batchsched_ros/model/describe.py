@@ -1,12 +1,13 @@
 """From a Problem back to the plain data of a model: the inverse of ``build_problem``."""
 
-from dataclasses import asdict, is_dataclass
+from dataclasses import is_dataclass
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ..numerics.linalg import Array
+from .constraints import Constraints
 from .dynamics import Dynamics
 from .horizon import Horizon
 from .keys import declared_keys
@@ -23,24 +24,20 @@ def describe(problem: Problem) -> dict[str, Any]:
     when = {"period": horizon.period} if horizon.times is None else {"times": horizon.times}
     targets = [_target(target, horizon) for target in problem.targets]
     devices = groupby(problem.sensors, key=lambda sensor: sensor.device)
+    by_name = {
+        "weights": _by_state(problem, problem.weights, absent=0.0),
+        "max_sigma": _by_state(problem, problem.max_sigma, absent=np.inf) or None,
+        "zones": [_zone(problem, zone) for zone in problem.zones] or None,
+    }
     return _present(
         format=FORMAT,
         **({"targets": targets} if problem.targets[0].name else targets[0]),
-        datum=problem.datum and list(problem.datum),
         sensors=[_device(list(modes), horizon) for _, modes in devices],
         horizon={"steps": horizon.steps, **when},
         budget=_fitted(np.array(constraints.budget), horizon).tolist(),
-        cost_limit=constraints.cost_limit,
-        energy_limit=constraints.energy_limit,
-        groups=[asdict(g) | {"sensors": list(g.sensors)} for g in constraints.groups] or None,
-        robust=asdict(problem.robust) if problem.robust else None,
-        objective=problem.objective,
-        weights=_by_state(problem, problem.weights, absent=0.0),
-        max_sigma=_by_state(problem, problem.max_sigma, absent=np.inf) or None,
-        lifetime=constraints.lifetime,
         sites=problem.sites and problem.sites.describe(),
-        route=problem.route,
-        zones=[_zone(problem, zone) for zone in problem.zones] or None,
+        **_declared(Constraints, constraints),
+        **_declared(Problem, problem) | by_name,
     )
 
 
@@ -63,7 +60,7 @@ def _declared(owner: type, holder: object) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return _present(**{key: _plain(item) for key, item in vars(value).items()})
-    return ([_plain(item) for item in value] or None) if isinstance(value, tuple) else value
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _present(**entries: Any) -> dict[str, Any]:

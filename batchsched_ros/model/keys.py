@@ -1,4 +1,4 @@
-"""The keys of one sensor or one dynamics: how its type reads them, and those that all share."""
+"""How the keys of a model are declared, and how a type of sensor or dynamics reads its own."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -12,13 +12,13 @@ from .sites import Sites
 from .sizes import MAX_MAGNITUDE
 
 
-def model_key(read: Callable[..., Any], default: Any = None, *, sized: bool = False) -> Any:
+def model_key(read: Callable[..., Any], default: Any = None, *, in_context: bool = False) -> Any:
     """Declares an attribute of a dataclass as the optional model key of the same name.
 
-    That is all that parsing and describing need. ``read(value, place)`` checks the value. If it
-    is ``sized``, it also gets the size of the reading or the input.
+    That is all that parsing and describing need. ``read(value, place)`` checks the value. A key
+    that is read ``in_context`` also gets what its owner passes on, such as the size of a reading.
     """
-    return dataclasses.field(default=default, metadata={"read": read, "sized": sized})
+    return dataclasses.field(default=default, metadata={"read": read, "in_context": in_context})
 
 
 @cache
@@ -49,7 +49,7 @@ class Keys:
         return self._given[key]
 
     def place(self, key: str = "") -> str:
-        return f"{self._written_at.get(key, self._place)}.{key}" if key else self._place
+        return ".".join(filter(None, (self._written_at.get(key, self._place), key)))
 
     def refuse(self, key: str, cause: str) -> NoReturn:
         fields.refuse(self.place(key), cause)
@@ -77,12 +77,10 @@ class Keys:
         """A number, a diagonal, a matrix or a list of matrices, as a stack."""
         return fields.covariances(self[key], self.place(key), size, definite=definite)
 
-    def declared(self, owner: type, size: int) -> dict[str, Any]:
+    def declared(self, owner: type, context: object) -> dict[str, Any]:
         """The checked values of the keys that ``owner`` declares, as far as they are given."""
+        each = ((key, at.metadata) for key, at in declared_keys(owner).items() if key in self)
         return {
-            key: field.metadata["read"](
-                self[key], self.place(key), *[size] * field.metadata["sized"]
-            )
-            for key, field in declared_keys(owner).items()
-            if key in self
+            key: how["read"](self[key], self.place(key), *[context] * how["in_context"])
+            for key, how in each
         }

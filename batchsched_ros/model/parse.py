@@ -6,23 +6,21 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import fields
-from .constraints import parse_constraints
+from .constraints import Constraints, parse_budget
 from .errors import shown
 from .horizon import parse_horizon
-from .places import parse_points, parse_zones
-from .problem import Problem, Robustness
+from .keys import Keys, declared_keys
+from .problem import OBJECTIVES as OBJECTIVES
+from .problem import Parts, Problem
 from .sensors.parse import parse_sensors
 from .sites import parse_sites
-from .sizes import MAX_SENSORS, MAX_TIME, MIN_GAP
-from .target import TARGET_KEYS, parse_max_sigma, parse_targets, parse_weights
+from .sizes import MAX_SENSORS
+from .target import TARGET_KEYS, parse_targets
+from .target import parse_max_sigma as parse_max_sigma
 
-OBJECTIVES = ("log_det", "mse", "filter_mse")
 FORMAT = 1
 _REQUIRED = ("sensors", "horizon", "budget")
-_OPTIONAL = (
-    *("format", "targets", "cost_limit", "energy_limit", "groups", "robust"),
-    *("objective", "weights", "max_sigma", "datum", "lifetime", "route", "zones", "sites"),
-)
+_OPTIONAL = ("format", "targets", "sites", *declared_keys(Constraints), *declared_keys(Problem))
 
 
 def build_problem(model: Mapping[str, Any]) -> Problem:
@@ -37,21 +35,10 @@ def build_problem(model: Mapping[str, Any]) -> Problem:
     if sites:
         sites.refuse_unknown(dict.fromkeys(name for t in targets for name in t.layout.names))
     sensors = parse_sensors(given["sensors"], targets, horizon)
-    objective = given.get("objective")
-    return Problem(
-        targets,
-        sensors,
-        horizon,
-        parse_constraints(given, sensors, horizon),
-        _robustness(given.get("robust", False)),
-        None if objective is None else fields.choice(objective, "objective", OBJECTIVES),
-        parse_weights(given["weights"], targets) if "weights" in given else None,
-        parse_max_sigma(given["max_sigma"], targets) if "max_sigma" in given else None,
-        _datum(given["datum"]) if "datum" in given else None,
-        parse_points(given["route"], "route", 2) if "route" in given else None,
-        parse_zones(given.get("zones", ()), targets, sensors),
-        sites,
-    )
+    keys, budget = Keys(given, "", horizon), parse_budget(given["budget"], horizon)
+    constraints = Constraints(budget, **keys.declared(Constraints, sensors))
+    optional = keys.declared(Problem, Parts(targets, sensors))
+    return Problem(targets, sensors, horizon, constraints, sites, **optional)
 
 
 def _sections(model: Any) -> dict[str, Any]:
@@ -67,25 +54,6 @@ def _sections(model: Any) -> dict[str, Any]:
         if key in given:
             fields.refuse(key, "in a model with 'targets', this key belongs to each target")
     return given
-
-
-def _datum(value: Any) -> tuple[float, float, float]:
-    latitude, longitude, altitude = fields.vector(value, "datum", 3)
-    return (
-        fields.number(latitude, "datum[0] (latitude)", -90, 90),
-        fields.number(longitude, "datum[1] (longitude)", -180, 360),
-        fields.number(altitude, "datum[2] (altitude)", -1e5, 1e8),
-    )
-
-
-def _robustness(value: Any) -> Robustness | None:
-    if not isinstance(value, Mapping):
-        return Robustness() if fields.flag(value, "robust") else None
-    given = fields.section(value, "robust", (), ("threshold", "memory"))
-    return Robustness(
-        fields.number(given.get("threshold", Robustness.threshold), "robust.threshold", 0.5, 100),
-        fields.number(given.get("memory", Robustness.memory), "robust.memory", MIN_GAP, MAX_TIME),
-    )
 
 
 def problem_from_arrays(

@@ -1,11 +1,13 @@
 """The validated, immutable description of the targets and their sensors."""
 
+# ruff: noqa: RUF009  (model_key is dataclasses.field)
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,17 +24,46 @@ from .constraints import (
     sensors_by_name,
 )
 from .horizon import Horizon
-from .places import Zone, parse_points
+from .keys import model_key
+from .places import Zone, parse_points, parse_zones
 from .sensors import Placed, Sensor
 from .sites import Sites
 from .sizes import MAX_STEPS, MAX_TIME, MIN_GAP
-from .target import Target, parse_weights, state_owners
+from .target import Target, parse_max_sigma, parse_weights, state_owners
+
+OBJECTIVES = ("log_det", "mse", "filter_mse")
 
 
 @dataclass(frozen=True)
 class Robustness:
     threshold: float = 2.0  # standard deviations
     memory: float = 1.0  # s
+
+
+class Parts(NamedTuple):
+    """What the optional keys of a model may refer to."""
+
+    targets: Sequence[Target]
+    sensors: Sequence[Sensor]
+
+
+def _datum(value: Any, place: str) -> tuple[float, float, float]:
+    latitude, longitude, altitude = fields.vector(value, place, 3)
+    return (
+        fields.number(latitude, "datum[0] (latitude)", -90, 90),
+        fields.number(longitude, "datum[1] (longitude)", -180, 360),
+        fields.number(altitude, "datum[2] (altitude)", -1e5, 1e8),
+    )
+
+
+def _robustness(value: Any, place: str) -> Robustness | None:
+    if not isinstance(value, Mapping):
+        return Robustness() if fields.flag(value, place) else None
+    given = fields.section(value, place, (), ("threshold", "memory"))
+    return Robustness(
+        fields.number(given.get("threshold", Robustness.threshold), "robust.threshold", 0.5, 100),
+        fields.number(given.get("memory", Robustness.memory), "robust.memory", MIN_GAP, MAX_TIME),
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,14 +81,20 @@ class Problem:
     sensors: tuple[Sensor, ...]
     horizon: Horizon
     constraints: Constraints
-    robust: Robustness | None = None
-    objective: str | None = None
-    weights: Array | None = None  # (n,)
-    max_sigma: Array | None = None  # (n,), infinite where there is no bound
-    datum: tuple[float, float, float] | None = None  # latitude and longitude in degrees, altitude
-    route: Array | None = None  # (points, 2), of the first target
-    zones: tuple[Zone, ...] = ()
     sites: Sites | None = None
+    robust: Robustness | None = model_key(_robustness)
+    objective: str | None = model_key(partial(fields.choice, known=OBJECTIVES))
+    weights: Array | None = model_key(  # (n,)
+        lambda value, _, parts: parse_weights(value, parts.targets), in_context=True
+    )
+    max_sigma: Array | None = model_key(  # (n,), infinite where there is no bound
+        lambda value, _, parts: parse_max_sigma(value, parts.targets), in_context=True
+    )
+    datum: tuple[float, float, float] | None = model_key(_datum)  # degrees, degrees, altitude
+    route: Array | None = model_key(partial(parse_points, least=2))  # of the first target
+    zones: tuple[Zone, ...] = model_key(
+        lambda value, _, parts: parse_zones(value, *parts), (), in_context=True
+    )
 
     def __post_init__(self) -> None:
         refuse_large_blocks(self.targets, self.channels, self.target_blocks, self.horizon.steps)

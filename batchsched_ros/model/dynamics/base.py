@@ -31,9 +31,11 @@ class Dynamics(Configurable, ABC):
     u: Array | None = None  # (1 or one per interval, p), the input to expect
     topic: str | None = model_key(read_topic)
     turn_rate_topic: str | None = model_key(read_topic)
-    still_below: Array | None = model_key(partial(vector, least=1e-15, or_one=True), sized=True)
-    input_scale: Bias | None = model_key(parse_bias, sized=True)
-    input_bias: Bias | None = model_key(parse_bias, sized=True)
+    still_below: Array | None = model_key(
+        partial(vector, least=1e-15, or_one=True), in_context=True
+    )
+    input_scale: Bias | None = model_key(parse_bias, in_context=True)
+    input_bias: Bias | None = model_key(parse_bias, in_context=True)
 
     @classmethod
     @abstractmethod

@@ -76,7 +76,7 @@ class Sensor:
     delay: float = model_key(_seconds, 0.0)
     reported_variance: str | None = model_key(partial(fields.choice, known=REPORTED_VARIANCE))
     variance_factor: float = model_key(partial(fields.number, least=1e-12, most=1e12), 1.0)
-    bias: Bias | None = model_key(parse_bias, sized=True)
+    bias: Bias | None = model_key(parse_bias, in_context=True)
     outages: tuple[tuple[float, float], ...] = model_key(_outages, ())
     cost: float = model_key(_amount, 1.0)  # of a step; with `power`, it is that
     power: float | None = model_key(_amount)

@@ -1,8 +1,8 @@
 """A Problem to and from text and SystemModel, by way of the plain data of a model file."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from std_msgs.msg import Header
@@ -58,136 +58,117 @@ def exact_message(problem: Problem, header: Header) -> SystemModel | None:
         return None
 
 
+class _Field(NamedTuple):
+    """How a kind of field holds the value of a key. A field at its default holds none."""
+
+    write: Callable[[Any], Any]
+    read: Callable[[Any, str], Any]  # with the key's place
+
+
+def _write_matrix(matrix: Array) -> Matrix:
+    return Matrix(rows=matrix.shape[-2], columns=matrix.shape[-1], data=floats(matrix))
+
+
+def _read_matrix(matrix: Matrix, place: str) -> Array | None:
+    rows, columns, count = matrix.rows, matrix.columns, len(matrix.data)
+    if rows * columns != count:
+        fields.refuse(place, f"{rows} x {columns}, but data has {count} numbers")
+    return np.asarray(matrix.data, dtype=float).reshape(rows, columns) if count else None
+
+
+def _read_stack(matrices: Sequence[Matrix], place: str) -> object:
+    if len(matrices) == 1:
+        return _read_matrix(matrices[0], place)
+    return _list_of(_MATRIX, MAX_NUMBERS).read(matrices, place)
+
+
+def _list_of(item: _Field, most: int) -> _Field:
+    def read(values: Any, place: str) -> object:
+        each = enumerate(fields.items(values, place, most))
+        return [item.read(value, f"{place}[{i}]") for i, value in each] or None
+
+    return _Field(lambda values: list(map(item.write, values)), read)
+
+
+def _one_or_none(item: _Field) -> _Field:
+    return _Field(
+        lambda value: [item.write(value)],
+        lambda values, place: item.read(values[0], place) if len(values) else None,
+    )
+
+
+def _message(kind: type, table: dict[str, _Field]) -> _Field:
+    """``table`` has the keys. "bias.sigma" is in the field bias_sigma, and "horizon.steps" in
+    steps."""
+    rows = [
+        (key.removeprefix("horizon.").replace(".", "_").lower(), *key.rpartition(".")[::2], field)
+        for key, field in table.items()
+    ]
+
+    def write(keys: dict[str, Any]) -> object:
+        message = kind()
+        for name, section, key, field in rows:
+            if key in (holder := keys.get(section, {}) if section else keys):
+                setattr(message, name, field.write(holder[key]))
+        return message
+
+    def read(message: object, place: str) -> dict[str, Any]:
+        keys: dict[str, Any] = {}
+        for name, section, key, field in rows:
+            value = field.read(
+                getattr(message, name), ".".join(filter(None, (place, section, key)))
+            )
+            if value is not None:
+                (keys.setdefault(section, {}) if section else keys)[key] = value
+        return keys
+
+    return _Field(write, read)
+
+
+_AS_IS = _Field(lambda value: value, lambda value, _: value)
+_UNLESS_EMPTY = _Field(lambda value: value, lambda value, _: value or None)
+_NUMBERS = _Field(floats, lambda values, _: np.asarray(values, float) if len(values) else None)
+_OPTIONAL = _one_or_none(_AS_IS)
+_MATRIX = _Field(_write_matrix, _read_matrix)
+_STACK = _Field(lambda stack: list(map(_write_matrix, stack)), _read_stack)
+_INTERVAL = _Field(lambda at: Interval(start=at[0], end=at[1]), lambda at, _: (at.start, at.end))
+_SENSOR = {
+    **dict.fromkeys(("name", "type", "cost", "always_on", *DURATIONS), _AS_IS),
+    **dict.fromkeys(("sigma", "bias.time_constant"), _UNLESS_EMPTY),
+    **dict.fromkeys(("position", "rpy", "bias.sigma"), _NUMBERS),
+    **dict.fromkeys(("field_of_view", "max_range"), _OPTIONAL),
+    **dict.fromkeys("CR", _STACK),
+    "outages": _list_of(_INTERVAL, MAX_OUTAGES),
+}
+_DYNAMICS = {
+    **dict.fromkeys(("type", "dimensions"), _UNLESS_EMPTY),
+    **dict.fromkeys("AQFB", _STACK),
+    "noise_density": _NUMBERS,
+    "u": _MATRIX,
+}
+_GROUP = dict.fromkeys(("name", "sensors", "limit"), _AS_IS)
+_MODEL = _message(
+    SystemModel,
+    {
+        **dict.fromkeys(("state", "horizon.steps", "horizon.period"), _UNLESS_EMPTY),
+        **dict.fromkeys(("prior.mean", "horizon.times"), _NUMBERS),
+        **dict.fromkeys(("cost_limit", "energy_limit"), _OPTIONAL),
+        "dynamics": _message(Dynamics, _DYNAMICS),
+        "prior.covariance": _MATRIX,
+        "sensors": _list_of(_message(Sensor, _SENSOR), MAX_SENSORS),
+        "budget": _Field(list, _NUMBERS.read),
+        "groups": _list_of(_message(SensorGroup, _GROUP), MAX_GROUPS),
+        "robust": _one_or_none(_message(Robustness, {"threshold": _AS_IS, "memory": _AS_IS})),
+    },
+)
+
+
 def to_message(problem: Problem, header: Header) -> SystemModel:
-    model = describe(problem)
-    dynamics, horizon = model["dynamics"], model["horizon"]
-    return SystemModel(
-        header=header,
-        state=model["state"],
-        dynamics=Dynamics(
-            type=dynamics["type"],
-            dimensions=dynamics.get("dimensions", 0),
-            noise_density=floats(dynamics.get("noise_density", ())),
-            u=_matrix(dynamics["u"]) if "u" in dynamics else Matrix(),
-            **{key.lower(): _matrices(dynamics, key) for key in "AQFB"},
-        ),
-        prior_mean=floats(problem.targets[0].prior_mean),
-        prior_covariance=_matrix(problem.targets[0].prior_covariance),
-        sensors=[_sensor_message(sensor) for sensor in model["sensors"]],
-        steps=horizon["steps"],
-        period=horizon.get("period", 0.0),
-        times=floats(horizon.get("times", ())),
-        budget=model["budget"],
-        cost_limit=floats(model.get("cost_limit", ())),
-        energy_limit=floats(model.get("energy_limit", ())),
-        groups=[SensorGroup(**group) for group in model.get("groups", ())],
-        robust=[Robustness(**model["robust"])] if "robust" in model else [],
-    )
-
-
-def _matrix(matrix: Array) -> Matrix:
-    return Matrix(rows=matrix.shape[0], columns=matrix.shape[1], data=floats(matrix))
-
-
-def _matrices(section: dict[str, Any], key: str) -> list[Matrix]:
-    return [_matrix(matrix) for matrix in section.get(key, ())]
-
-
-def _sensor_message(sensor: dict[str, Any]) -> Sensor:
-    bias = sensor.get("bias", {})
-    return Sensor(
-        name=sensor["name"],
-        type=sensor["type"],
-        c=_matrices(sensor, "C"),
-        r=_matrices(sensor, "R"),
-        outages=[Interval(start=start, end=end) for start, end in sensor.get("outages", ())],
-        cost=sensor.get("cost", 1.0),
-        always_on=sensor.get("always_on", False),
-        bias_sigma=floats(bias.get("sigma", ())),
-        bias_time_constant=bias.get("time_constant", 0.0),
-        **{key: sensor.get(key, 0.0) for key in ("sigma", *DURATIONS)},
-        **{
-            key: floats(sensor.get(key, ()))
-            for key in ("position", "rpy", "field_of_view", "max_range")
-        },
-    )
+    message = _MODEL.write(describe(problem))
+    message.header = header
+    return message
 
 
 def from_message(message: SystemModel) -> Problem:
     """Raises InputError, which names the place by the keys of a model file."""
-    dynamics = message.dynamics
-    sensors = fields.items(message.sensors, "sensors", MAX_SENSORS)
-    groups = fields.items(message.groups, "groups", MAX_GROUPS)
-    robust = [{"threshold": each.threshold, "memory": each.memory} for each in message.robust]
-    return build_problem(
-        {
-            "state": list(message.state) or None,
-            "dynamics": {
-                "type": dynamics.type or None,
-                "dimensions": dynamics.dimensions or None,
-                "noise_density": _array(dynamics.noise_density),
-                "u": _read_matrix(dynamics.u, "dynamics.u"),
-                **{
-                    key: _stack(getattr(dynamics, key.lower()), f"dynamics.{key}") for key in "AQFB"
-                },
-            },
-            "prior": {
-                "mean": _array(message.prior_mean),
-                "covariance": _read_matrix(message.prior_covariance, "prior.covariance"),
-            },
-            "sensors": [_sensor(sensor, f"sensors[{i}]") for i, sensor in enumerate(sensors)],
-            "horizon": {
-                "steps": message.steps or None,
-                "period": message.period or None,
-                "times": _array(message.times),
-            },
-            "budget": _array(message.budget),
-            "cost_limit": _optional(message.cost_limit),
-            "energy_limit": _optional(message.energy_limit),
-            "groups": [
-                {"name": g.name, "sensors": list(g.sensors), "limit": g.limit} for g in groups
-            ],
-            "robust": _optional(robust),
-        }
-    )
-
-
-def _optional(values: Sequence[object]) -> object:
-    return values[0] if len(values) else None
-
-
-def _array(values: Sequence[float]) -> Array | None:
-    return np.asarray(values, dtype=float) if len(values) else None
-
-
-def _read_matrix(matrix: Matrix, place: str) -> Array | None:
-    if matrix.rows * matrix.columns != len(matrix.data):
-        fields.refuse(
-            place, f"{matrix.rows} x {matrix.columns}, but data has {len(matrix.data)} numbers"
-        )
-    data = _array(matrix.data)
-    return None if data is None else data.reshape(matrix.rows, matrix.columns)
-
-
-def _stack(matrices: Sequence[Matrix], place: str) -> object:
-    listed = fields.items(matrices, place, MAX_NUMBERS)
-    if len(listed) == 1:
-        return _read_matrix(listed[0], place)
-    return [_read_matrix(matrix, f"{place}[{k}]") for k, matrix in enumerate(listed)] or None
-
-
-def _sensor(sensor: Sensor, place: str) -> dict[str, Any]:
-    bias = {"sigma": _array(sensor.bias_sigma), "time_constant": sensor.bias_time_constant or None}
-    outages = fields.items(sensor.outages, f"{place}.outages", MAX_OUTAGES)
-    return {
-        "C": _stack(sensor.c, f"{place}.C"),
-        "R": _stack(sensor.r, f"{place}.R"),
-        "position": _array(sensor.position),
-        "rpy": _array(sensor.rpy),
-        "sigma": sensor.sigma or None,
-        "field_of_view": _optional(sensor.field_of_view),
-        "max_range": _optional(sensor.max_range),
-        "outages": [(outage.start, outage.end) for outage in outages],
-        "bias": bias if len(sensor.bias_sigma) or sensor.bias_time_constant else None,
-        **{key: getattr(sensor, key) for key in ("name", "type", "cost", "always_on", *DURATIONS)},
-    }
+    return build_problem(_MODEL.read(message, ""))
