@@ -1,5 +1,7 @@
-"""A model file and a parameter file bring up the scheduler, the tracker and each gate."""
+"""A model file and a parameter file bring up the scheduler, the tracker and each gate, for good."""
 
+import os
+import signal
 from pathlib import Path
 
 from std_msgs.msg import String
@@ -32,6 +34,17 @@ class TestBringup(launching.WithProbe):
         probe.wait(lambda: best, "the best sensor's gate", lambda: driver.publish(String()))
         probe.send_availability(best=False)
         probe.wait(lambda: good, "the next sensor's gate", lambda: driver.publish(String()))
+
+    def test_a_node_that_ends_is_started_again(self, proc_info):
+        probe = self.probe
+        probe.wait(lambda: probe.activations, "the scheduler")
+        (scheduler,) = (
+            p for p in proc_info.processes() if "scheduler" in p.process_details["name"]
+        )
+        pid = scheduler.process_details["pid"]
+        os.kill(pid, signal.SIGHUP)
+        probe.wait(lambda: scheduler.process_details["pid"] != pid, "another process")
+        probe.next_activations(3)
 
 
 TestExit = launching.exit_codes_test(processes=5)
