@@ -7,6 +7,7 @@ launch file's defaults.
 import json
 import os
 import re
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from .launch_settings import gate_names
 
 Given = str | bool | list[str] | None  # a parameter's value; None and empty ones are not given
 _RESPAWN_DELAY = 1.0  # s
+_WAIT_FOR_DEVICE = 'trap "exit 0" INT TERM; until [ -e "$0" ]; do sleep 0.2; done; exec "$@"'
 
 
 def shared_file(path: str) -> str:
@@ -99,6 +101,21 @@ class Launch:
         """All that a real robot needs beside its drivers."""
         publisher = self.node("model_publisher", {"model_file": self.path("model")})
         return [self.scheduler(), self.tracker(), publisher, *self.gates()]
+
+    def serial_driver(self, package: str, executable: str, port: str) -> Node:
+        """A driver that exits when its device loses power. It starts again only once the device is
+        back: to start it in vain every second would take more energy than the device does."""
+        return Node(
+            package=package,
+            executable=executable,
+            namespace=self._namespace,
+            parameters=self._parameters({"port": port}),
+            additional_env=self._environment,
+            output="screen",
+            prefix=shlex.join(["sh", "-c", _WAIT_FOR_DEVICE, port]),
+            respawn=True,
+            respawn_delay=_RESPAWN_DELAY,
+        )
 
     def gates(self) -> list[Node]:
         return [self.node("gate", name=name) for name in self._gates]
