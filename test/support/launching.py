@@ -15,6 +15,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import SetRemap
 from nav_msgs.msg import Odometry
 
+from batchsched_ros.msg import StateEstimate
 from batchsched_ros.ros.launching import shared_file
 
 from .ros import Probe, isolate, new_namespace, stamp_of
@@ -51,9 +52,9 @@ class WithProbe(unittest.TestCase):
 
     def run_clock(self, proc_output, world, *, period, lag, topic="tracker/odometry"):
         """For a loop around the node ``world``, under use_sim_time. The clock starts once the model
-        is taken, and waits while the odometry on ``topic`` is over ``lag`` s behind."""
+        is taken, and waits while the estimate on ``topic`` is over ``lag`` s behind."""
         probe, moved = self.probe, time.monotonic()
-        odometry = probe.listen(Odometry, topic)
+        estimates = probe.listen(Odometry if "odometry" in topic else StateEstimate, topic)
 
         def keeps_up():
             nonlocal moved
@@ -62,7 +63,7 @@ class WithProbe(unittest.TestCase):
                     e.process_name.split("-")[0] for e in proc_output if b"model taken" in e.text
                 }
                 return ready >= {"scheduler", "tracker"}
-            is_late = odometry and stamp_of(odometry[-1]) < probe.now() - lag * 1e9
+            is_late = estimates and stamp_of(estimates[-1]) < probe.now() - lag * 1e9
             if not probe.is_scheduled(period):
                 return False
             if is_late and time.monotonic() < moved + _LONGEST_HALT:
