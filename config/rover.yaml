@@ -1,5 +1,6 @@
 # A wheeled robot whose drivers publish standard messages; the `robot` node simulates it.
-# It holds 0.2 m on as little energy as it can. Costs are joules per step of 0.25 s.
+# It holds 0.2 m, and 0.1 m in a narrow gate, on as little energy as it can. Costs are joules per
+# step of 0.25 s.
 format: 1
 dynamics:
   type: unicycle
@@ -25,3 +26,12 @@ sensors:
 horizon: {steps: 20, period: 0.25}
 budget: 2
 max_sigma: {x: 0.2, y: 0.2}
+# One lap of the circle that it drives. Live, the robot publishes the way ahead on `plan`.
+route: [[4, 0], [3.7, 1.5], [2.8, 2.8], [1.5, 3.7], [0, 4], [-1.5, 3.7], [-2.8, 2.8], [-3.7, 1.5],
+        [-4, 0], [-3.7, -1.5], [-2.8, -2.8], [-1.5, -3.7], [0, -4], [1.5, -3.7], [2.8, -2.8],
+        [3.7, -1.5], [4, 0]]
+zones:
+  - {name: gate, center: [-2.8, 2.8], radius: 0.8, max_sigma: {x: 0.1, y: 0.1}}
+  # No sky, no radio, and walls too smooth for the scan matcher.
+  - {name: tunnel, polygon: [[-0.5, -5], [0.5, -5], [0.5, -3], [-0.5, -3]],
+     unavailable: [gnss, beacon, lidar]}

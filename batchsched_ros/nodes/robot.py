@@ -8,7 +8,8 @@ import sys
 from collections import deque
 
 from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
 
 from ..files.model_file import load_problem
 from ..model import fields
@@ -25,6 +26,7 @@ from ..simulation.rover import Rover
 
 _DECLARED = (Parameter("model_file", "", "rover.yaml, or a variant of it.", fixed=True), SEED)
 _TICK = 0.05  # s
+_PLAN_SECONDS = 20
 
 
 class RobotNode(PlainNode):
@@ -46,7 +48,9 @@ class RobotNode(PlainNode):
         self._truth = self.create_publisher(Odometry, "ground_truth", qos.RELIABLE)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(Odometry, "tracker/odometry", self._on_estimate, qos.RELIABLE)
+        self._plan = self.create_publisher(Path, "plan", qos.RELIABLE_LATEST)
         self.create_timer(_TICK, self._tick)
+        self.create_timer(1.0, self._publish_plan)
         wall_timer(self, 1.0, self._report)
 
     def _tick(self) -> None:
@@ -68,6 +72,12 @@ class RobotNode(PlainNode):
                 message = driver.message(*reading)
                 message.header = messages.header(now, driver.frame_id)
                 driver.publisher.publish(message)
+
+    def _publish_plan(self) -> None:
+        """The way ahead, once a second as from Nav2's planner."""
+        head, goals = messages.header(now_of(self), "map"), range(_PLAN_SECONDS)
+        poses = [PoseStamped(header=head, pose=planar_pose(self._rover.goal(t))) for t in goals]
+        self._plan.publish(Path(header=head, poses=poses))
 
     def _on_estimate(self, message: Odometry) -> None:
         if self._last_tick is None:

@@ -37,15 +37,21 @@ class Rover:
             self._seconds_on[name] += seconds
         self._readings = self._world.sample(self._world.time + seconds, self.speeds)
         self.wheel_pose = self._moved(self.wheel_pose, self.speeds, seconds)
-        start, usual = self._problem.targets[0].prior_mean, self._problem.default_input
-        goal = self._moved(start, usual, self._seconds + _LOOK_AHEAD)
+        goal = self.goal(_LOOK_AHEAD)
         x, y, yaw = self.truth.tolist()
         distance = math.dist(goal[:2], (x, y))
         bearing = math.atan2(goal[1] - y, goal[0] - x) - yaw
         self.speeds = np.array([distance, 2 * math.sin(bearing)]) / _LOOK_AHEAD  # pure pursuit
 
+    def goal(self, seconds: float) -> Array:
+        """The pose that it means to have ``seconds`` from now."""
+        start, usual = self._problem.targets[0].prior_mean, self._problem.default_input
+        return self._moved(start, usual, self._seconds + seconds)
+
     def _moved(self, pose: Array, speeds: Array, seconds: float) -> Array:
-        return self._problem.blocks[0].transition(0.0, seconds, pose, speeds).of(pose)
+        block = self._problem.blocks[0]
+        state = np.concatenate([pose, block.prior[0][len(pose) :]])  # with calibration and biases
+        return block.transition(0.0, seconds, state, speeds).of(state)[: len(pose)]
 
     def reading(self, sensor: str) -> tuple[Array, Array] | None:
         """The latest one and its variances, or None if the sensor sees nothing."""
@@ -60,8 +66,9 @@ class Rover:
         self._estimates += 1
 
     def figures(self) -> dict[str, float]:
-        period = self._problem.horizon.period
-        powers = {sensor.name: sensor.cost / period for sensor in self._problem.sensors}
+        problem = self._problem
+        period = 1.0 if problem.constraint_arrays.in_watts else problem.horizon.period
+        powers = {sensor.name: sensor.cost / period for sensor in problem.sensors}
         used = sum(powers[name] * seconds for name, seconds in self._seconds_on.items())
         all_on = sum(powers.values()) * self._seconds
         return {

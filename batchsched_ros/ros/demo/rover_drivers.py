@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, Range
+from std_msgs.msg import Bool
 from std_srvs.srv import Empty, SetBool
 
 from ...model import fields
@@ -42,6 +43,7 @@ class RoverDrivers:
         if problem.datum is None:
             fields.refuse("datum", "the robot's GNSS receiver needs it")
         self._datum, self._on = problem.datum, {"gnss": True, "lidar": True}
+        node.create_subscription(Bool, "gnss/power", self._on_relay, qos.LATCHED)
         node.create_service(SetBool, "gnss/set_enabled", self._set_gnss)
         for service, on in (("lidar/start_motor", True), ("lidar/stop_motor", False)):
             node.create_service(Empty, service, self._motor_service(on))
@@ -75,6 +77,9 @@ class RoverDrivers:
             "beacon": Driver(lambda: ranges.is_activated, ranges, "beacon_link", _range),
             "camera": Driver(lambda: tags.get_subscription_count() > 0, tags, "camera_link", _tag),
         }
+
+    def _on_relay(self, message: Bool) -> None:
+        self._on["gnss"] = message.data
 
     def _set_gnss(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         self._on["gnss"], response.success = request.data, True
