@@ -169,37 +169,55 @@ def variances_of(window: Window, reading: Array | Mask) -> tuple[Array, Array]:
 
 
 # A nonlinear filter linearises about its own estimate, and so ends up a little off the plan. If
-# only the motion is nonlinear, the next steps are foreseen better than that.
-NONLINEAR_MARGIN = 0.97
-_MOTION_MARGINS = (0.998, 0.993, 0.988, 0.983, 0.978, 0.974, NONLINEAR_MARGIN)
+# only the motion is nonlinear, that error builds up over time.
+_MARGIN, _LEAST_MARGIN = 0.03, 1e-4
+_MARGIN_SECONDS = 30.0
 _TIE_BREAK = 1e-4
+
+
+def planned_sigma(window: Window) -> Array:
+    """(K + 1, n): the bounds that a plan aims for at each step, and then after the window."""
+    problem = window.problem
+    assert window.max_sigma is not None and problem.max_sigma is not None
+    bounds = np.empty((len(window) + 1, len(problem.max_sigma)))
+    bounds[:-1], bounds[-1] = window.max_sigma, problem.max_sigma
+    ahead = np.append(window.times - window.times[0], 0.0)[:, None]
+    growing = np.clip(ahead * (_MARGIN / _MARGIN_SECONDS), _LEAST_MARGIN, _MARGIN)
+    growing[-1] = growing[-2]
+    for block in problem.blocks:
+        if not (
+            block.bank.is_linear or all(problem.sensors[i].kind == "direct" for i in block.sensors)
+        ):
+            bounds[:, block.states] *= 1 - _MARGIN
+        elif not (block.is_linear and block.bank.is_linear):
+            bounds[:, block.states] *= 1 - growing
+    return bounds
 
 
 def least_energy(window: Window, *, sliding: bool = False) -> System:
     """A ``sliding`` window also pays for what its last covariance will cost, and pays more for
     energy from a battery that is ahead of its pace."""
     problem, limits, usage = window.problem, window.limits, window.situation.usage
-    assert window.max_sigma is not None and problem.max_sigma is not None
-    max_sigma = np.empty((len(window) + 1, len(problem.max_sigma)))
-    max_sigma[:-1], max_sigma[-1] = window.max_sigma, problem.max_sigma
+    max_sigma, energy = planned_sigma(window), energy_model(problem)
     tightest = max_sigma.min(axis=0)
     scale = math.sqrt(_TIE_BREAK / max(np.count_nonzero(tightest < np.inf), 1)) / tightest
-    terms = []
-    for block, model in zip(window.blocks, problem.blocks, strict=True):
-        bounds = padded(max_sigma, block, np.inf)
-        if not model.bank.is_linear:
-            bounds *= NONLINEAR_MARGIN
-        elif not model.is_linear:
-            bounds *= np.take(_MOTION_MARGINS, np.arange(len(bounds)), mode="clip")[:, None]
-        terms.append(term_of(window, block, scale)._replace(max_variance=bounds**2))
-    energy = energy_model(problem)
-    price = 1 / max(float((energy.per_step + limits.start_costs).max()), 1e-30)
+    terms = [
+        term_of(window, block, scale)._replace(max_variance=padded(max_sigma, block, np.inf) ** 2)
+        for block in window.blocks
+    ]
+    price = energy_price(window)
     each = price / window.rules.battery_weights() if sliding and window.pacing else price
     prices = [energy.per_step * each, limits.start_costs * each]
     if limits.timed:
         prices += [usage.on, (window.times[0] - usage.last_read) / energy.gap - 1]
     sequel = _sequel(window, each) if sliding else None
     return system_of(window, "filter_mse", terms, np.array(prices), sequel)
+
+
+def energy_price(window: Window) -> float:
+    """So that starting the dearest sensor for one step costs 1."""
+    dearest = (energy_model(window.problem).per_step + window.limits.start_costs).max()
+    return 1 / max(float(dearest), 1e-30)
 
 
 def _sequel(window: Window, price: Array | float) -> tuple[float, Array]:

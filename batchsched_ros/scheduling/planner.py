@@ -12,10 +12,11 @@ from ..numerics.linalg import Array, Mask
 from .constraints import Schedule
 from .methods.exact import exact
 from .methods.greedy import at_random, everything, greedy, round_robin
-from .methods.lookahead import battery_prices, completed, lookahead
+from .methods.lookahead import battery_prices, cautious_lookahead, completed, is_heavy, lookahead
 from .methods.rollout import followed, rollout
 from .methods.steady_state import MOST_STEPS, steps_per_run
 from .methods.timetable import Timetable, timetable
+from .methods.trigger import trigger
 from .objectives import excess_of, log_det, objective_of, steps_held, variances_of
 from .result import Plan, Solution
 from .settings import SEARCHES, Deadline, Settings, Weights
@@ -35,11 +36,11 @@ def plan(
 ) -> Plan:
     """Schedule the first horizon of ``problem``.
 
-    ``method`` is greedy, lookahead, timetable, exact, round_robin, random or all. ``objective`` is
-    log_det, or mse or filter_mse with optional ``weights``: one per state, or a mapping from state
-    names. Both default to the model's keys, and then to log_det (filter_mse for a timetable).
-    ``seed`` drives random and picks the first sensor of round_robin. After ``time_limit`` seconds
-    a search returns its best so far. Raises InputError.
+    ``method`` is greedy, lookahead, timetable, exact, trigger, round_robin, random or all.
+    ``objective`` is log_det, or mse or filter_mse with optional ``weights``: one per state, or a
+    mapping from state names. Both default to the model's keys, and then to log_det (filter_mse for
+    a timetable). ``seed`` drives random and picks the first sensor of round_robin. After
+    ``time_limit`` seconds a search returns its best so far. Raises InputError.
     """
     return Plan(solve_once(problem, Settings(method, objective, weights, seed, time_limit)))
 
@@ -105,6 +106,8 @@ def _step_by_step(
     if method == "round_robin":
         schedule, turn = round_robin(window, log_det(window), settings.seed, steps)
         return replace(_solution(window, settings, schedule), turn=turn)
+    if method == "trigger":
+        return _solution(window, settings, trigger(window, steps))
     schedule = at_random(window, settings.seed, steps) if method == "random" else everything(window)
     return _solution(window, settings, schedule)
 
@@ -164,34 +167,40 @@ class _Search:
 
     def _sliding(self, window: Window) -> Solution:
         """With a value on what the window leaves behind: the covariance, and the batteries."""
-        settings, prices = self._settings, None
-        if window.max_sigma is not None:
-            if kept := self._without_search(window):
-                return kept
-        elif window.limits.lifetime < math.inf:
-            plain = objective_of(window, settings)
-            prices = battery_prices(window, plain, greedy(window, plain).schedule)
-        else:
+        settings, deadline, bounded = self._settings, self._deadline, window.max_sigma is not None
+        if not bounded and window.limits.lifetime == math.inf:
             return self._lookahead(window)
-        objective = objective_of(window, settings, sliding=True, prices=prices)
-        found = lookahead(window, objective, self._deadline, self._ahead)
+        if (kept := self._without_search(window)) is not None:
+            return replace(_solution(window, settings, kept), searched=self._searched)
+        if bounded:
+            objective = objective_of(window, settings, sliding=True)
+            found = cautious_lookahead(window, objective, deadline, self._ahead)
+        else:
+            plain = objective_of(window, settings)
+            start = greedy(window, plain).schedule
+            objective = objective_of(window, settings, prices=battery_prices(window, plain, start))
+            ahead = start != 0 if self._ahead is None else self._ahead
+            found = lookahead(window, objective, deadline, ahead)
         return replace(_solution(window, settings, found.schedule), searched=self._situation.step)
 
-    def _without_search(self, window: Window) -> Solution | None:
-        """A plan that holds the bounds, if it leaves nothing to decide at this step: switching
-        nothing on, or a recent plan that switches nothing on yet."""
-        objective, step = objective_of(window, self._settings), self._situation.step
-        schedule = idle = completed(window, window.available[:0])
-        is_recent = self._searched is not None and (
-            step < self._searched + self._steps / _SEARCHES_PER_HORIZON
-        )
-        if is_recent and self._ahead is not None:
-            schedule = completed(window, self._ahead)
-        elif self._situation.usage.goes_cold(window.limits, window.times):
+    def _without_search(self, window: Window) -> Array | None:
+        """A schedule that will do for this step: one that holds the bounds and switches nothing on
+        yet, or a recent one that still fits where a search would take long."""
+        idle, recent = completed(window, window.available[:0]), None
+        age = math.inf if self._searched is None else self._situation.step - self._searched
+        if self._ahead is not None and age < self._steps / _SEARCHES_PER_HORIZON:
+            recent = completed(window, self._ahead)
+            if window.max_sigma is None:
+                fits = np.array_equal(recent[0] != 0, self._ahead[0])
+                return recent if fits and is_heavy(window) else None
+        elif window.max_sigma is None or window.situation.usage.goes_cold(
+            window.limits, window.times
+        ):
             return None
-        if not np.array_equal(schedule[0], idle[0]) or excess_of(objective, schedule):
+        schedule = idle if recent is None else recent
+        if not np.array_equal(schedule[0], idle[0]):
             return None
-        return replace(_solution(window, self._settings, schedule), searched=self._searched)
+        return None if excess_of(objective_of(window, self._settings), schedule) else schedule
 
     def _rushed(self, window: Window) -> Solution:
         """Out of time, so it is greedy."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..model import fields
-from ..model.parse import OBJECTIVES as OBJECTIVES
+from ..model.problem import OBJECTIVES as OBJECTIVES
 from ..model.problem import Problem
 from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
 
-METHODS = ("greedy", "lookahead", "timetable", "exact", "round_robin", "random", "all")
+METHODS = ("greedy", "lookahead", "timetable", "exact", "trigger", "round_robin", "random", "all")
 SEARCHES = ("lookahead", "timetable", "exact")
 
 Weights = Mapping[str, float] | Sequence[float] | Array | None
@@ -44,6 +44,8 @@ class Settings:
 
     def for_problem(self, problem: Problem) -> "Settings":
         """The same with the objective settled. Raises InputError if the weights do not suit."""
+        if self.method == "trigger" and problem.max_sigma is None:
+            fields.refuse("method", "trigger needs a max_sigma")
         if self.weights is not None:
             self.state_weights(problem)
         if self.objective is not None:
@@ -64,7 +66,7 @@ class Settings:
     def looks_ahead(self, problem: Problem) -> bool:
         """If not, the first step of a plan is the same however many steps follow it."""
         if self.method != "greedy":
-            return self.method in SEARCHES
+            return self.method in (*SEARCHES, "trigger")
         objective = self.objective or problem.objective or "log_det"
         return objective != "log_det" or problem.max_sigma is not None
 

@@ -83,10 +83,6 @@ class LinearBlock(NamedTuple):
     sensors: Indices  # (c,), the one that each channel belongs to
     means: Array  # (K, N), the path that it is linearised on
 
-    @property
-    def root(self) -> Array:
-        return self.sqrt_cov
-
 
 class Linearised(NamedTuple):
     steps: Indices  # (K,)

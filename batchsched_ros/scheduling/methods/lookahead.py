@@ -6,7 +6,7 @@ from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
 from ..energy import energy_model
-from ..objectives import System, cost_of, marginal_gains
+from ..objectives import System, cost_of, energy_price, marginal_gains
 from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has fou
 # Multiples of the estimated price of energy, tried in turn while a pass finds nothing better.
 _PRICES = (1.0, 0.5, 2.0, 0.0)
 _BEAM_NUMBERS = 20_000_000  # for each of its levels
+_WARM_WORK = 5_000_000  # the multiplications in a window, times the width of a warm start's beam
+_CLEAR_GAIN = 0.3  # of the cheapest run
 _MOVE_WORK = 20_000  # the multiplications in a window up to which local search makes all its moves
 
 
@@ -28,15 +30,41 @@ def lookahead(
     window: Window, objective: System, deadline: Deadline, earlier: Mask | None = None
 ) -> Found:
     """Improve on greedy, or on ``earlier``: the steps of the previous plan that are still ahead."""
-    # Greedy is slow on a window that is stretched far beyond the horizon.
-    best = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
-    if len(best.schedule) < len(window):
-        best = evaluated(window, objective, best.schedule)
+    return _improved_from(window, objective, deadline, _greedy(window, objective), earlier)
+
+
+def cautious_lookahead(
+    window: Window, objective: System, deadline: Deadline, earlier: Mask | None
+) -> Found:
+    """For a sliding window under ``max_sigma``. Greedy reads at the last moment, which it knows
+    well. A small gain from reading sooner rests on the forecast, and is seldom had."""
+    start = _greedy(window, objective)
+    found = _improved_from(window, objective, deadline, start, earlier)
+    runs = energy_model(window.problem).of_run(window.limits.hot_warm_up)
+    clear = _CLEAR_GAIN * energy_price(window) * runs.min(where=runs > 0, initial=runs.max())
+    return found if found.cost < start.cost - clear else start
+
+
+def _greedy(window: Window, objective: System) -> Found:
+    """It is slow on a window that is stretched far beyond the horizon, so it stops early there."""
+    found = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
+    is_whole = len(found.schedule) == len(window)
+    return found if is_whole else evaluated(window, objective, found.schedule)
+
+
+def _improved_from(
+    window: Window, objective: System, deadline: Deadline, best: Found, earlier: Mask | None
+) -> Found:
     if earlier is not None:
         wanted = best.schedule.copy()
         wanted[: len(earlier)] = earlier[: len(wanted)]
         best = better(best, evaluated(window, objective, wanted))
     return improved(window, objective, deadline, best, len(window), warm=earlier is not None)
+
+
+def is_heavy(window: Window) -> bool:
+    """Whether even the narrowest search of it takes long."""
+    return len(window) * window.work() > _WARM_WORK / 2
 
 
 def improved(
@@ -50,6 +78,8 @@ def improved(
     width = WARM_WIDTH if warm and not bounded else WIDTH
     width *= 2 if window.limits.coupled or bounded else 1  # for the unlike commitments
     width = min(width, max(_BEAM_NUMBERS // numbers // 4, 1))
+    if warm:
+        width = min(width, max(_WARM_WORK // (steps * window.work()), 1))
     shares = _PRICES if window.limits.energy_limit is not None and not bounded else (1.0,)
     problem, failures = (objective, window.rules, deadline), 0
     for _ in range(1 if warm else PASSES):
