@@ -1,4 +1,4 @@
-"""The scheduler: a lifecycle node around ``runtime.manager.Manager``, which states the cycle."""
+"""The scheduler: a lifecycle node around ``runtime.scheduler.Manager``, which states the cycle."""
 
 from ..ros.node.startup import run
 
@@ -6,6 +6,7 @@ from ..ros.node.startup import run
 import sys
 import threading
 import traceback
+from itertools import compress
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
@@ -31,7 +32,7 @@ from ..ros.node.parameters import Parameters, Values, given_names
 from ..ros.node.shell import Cycle, Warnings, now_of, status_message, wall_timer
 from ..runtime.diagnostics import Level, Reporter
 from ..runtime.energy_journal import Journal
-from ..runtime.planner_thread import BackgroundPlanner, Planned
+from ..runtime.planner_thread import BackgroundPlanner, Job, Planned
 from ..runtime.scheduler import Manager
 
 _UNHEARD_INTERVAL = 0.25  # s between schedule messages while nothing subscribes to them
@@ -56,8 +57,10 @@ class SchedulerNode(ManagedNode):
         self._activations = qos.publisher(self, SensorActivation, "sensor_activation", qos.RELIABLE)
         self._schedules = qos.latched_publisher(self, Schedule, "schedule")
         self._diagnostics = qos.publisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
-        self._planner = BackgroundPlanner(self._publish_schedule, self._on_planner_failure)
         self._cycle = Cycle(self, self.lock, self._step)
+        self._planner = BackgroundPlanner(
+            self._publish_schedule, self._on_planner_failure, self._cycle.run_soon
+        )
         self._inputs = SchedulerInputs(
             self, self._manager, self._warnings, self._on_model, self._on_change
         )
@@ -104,7 +107,7 @@ class SchedulerNode(ManagedNode):
         self._drivers.flush()
 
     def _on_model(self, problem: Problem) -> None:
-        self._drivers.set_sensors(problem.sensors)
+        self._drivers.set_sensors(problem.sensors, problem.horizon.typical_gap)
         self._cycle.run_soon()
 
     def _on_change(self) -> None:
@@ -117,7 +120,8 @@ class SchedulerNode(ManagedNode):
             return None
         self._inputs.estimates.flush(now)
         for sent in manager.tick(now, planner.latest):
-            row = running.clock.stamp(sent.time), sent.step, sent.active, sent.reading
+            stamp, step = running.clock.stamp(sent.time), sent.step + running.step_offset
+            row = stamp, step, sent.active, sent.reading
             self._activations.publish(
                 activation_message(running.model, self._inputs.model.frame_id, *row)
             )
@@ -137,8 +141,11 @@ class SchedulerNode(ManagedNode):
             frame_id, certify = self._inputs.model.frame_id, self._options["certify"]
             self._schedules.publish(schedule_message(planned, frame_id, certify))
 
-    def _on_planner_failure(self, error: Exception) -> None:
+    def _on_planner_failure(self, job: Job | None, error: Exception) -> None:
         with self.lock:
+            if job:
+                self._manager.give_up(job)
+                self._cycle.run_soon()
             self._warnings.add(f"planning failed, so steps are greedy: {error!r:.200}")
         self.get_logger().error(
             "".join(traceback.format_exception(error)), throttle_duration_sec=5.0
@@ -148,11 +155,17 @@ class SchedulerNode(ManagedNode):
         now, running = self._inputs.now(), self._manager.running
         for name in self._named_sensors - running.model.sensors_named.keys() if running else ():
             self._warnings.add(f"a parameter names the sensor {shown(name)}, unknown to the model")
+        if running and self._manager.active:
+            silent = running.scheduler.forecast.misses.in_a_row > 0
+            self._drivers.switch_on_again(
+                {s.device for s in compress(running.model.sensors, silent)}
+            )
         texts = (*self._inputs.troubles(), *self._drivers.troubles())
         findings = [(Level.WARN, text) for text in texts]
         if self._inputs.model.refusal:
             findings.append((Level.ERROR, self._inputs.model.refusal))
         status = self._reporter.status(now, self._planner.latest, findings)
+        status.values.update(self._drivers.values())
         self._diagnostics.publish(status_message(self, "scheduling", status, now))
 
 

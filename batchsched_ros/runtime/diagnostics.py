@@ -80,10 +80,10 @@ class Reporter:
             sensor = problem.sensors[index]
             if sensor.device not in reasons:
                 reasons.setdefault(sensor.name, "in an outage or out of view")
-        sigmas = np.sqrt(scheduler.forecast.variances)
+        sigmas = np.sqrt(running.monitor.variances(running.clock.time(now)))
         values["method"] = scheduler.settings.method
         values["objective"] = str(scheduler.settings.objective)
-        values["step"] = str(scheduler.next_step)
+        values["step"] = str(scheduler.next_step + running.step_offset)
         values["unavailable_sensors"] = "; ".join(f"{name}: {why}" for name, why in reasons.items())
         values["largest_sigma"] = f"{sigmas.max():.4g} ({problem.state_names[sigmas.argmax()]})"
         findings = [(Level.WARN, text) for text in warnings]

@@ -1,35 +1,10 @@
-"""Estimates from another program: checks on them, and taking only the latest of a flood."""
+"""Taking only the latest of a flood of estimates."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
-import numpy as np
+from ..estimation.estimate import Estimate, checked_estimate
 
-from ..model import fields
-from ..model.sizes import MAX_MEAN, MAX_SIGMA
-from ..numerics.linalg import Array, Indices
-
-
-class Estimate(NamedTuple):
-    states: Indices  # those that it speaks of
-    mean: Array
-    covariance: Array
-
-
-def with_unknowns_capped(covariance: Array) -> Array:
-    """A vast or infinite variance means "unknown": at our ceiling, and uncorrelated."""
-    unknown = covariance.diagonal() > MAX_SIGMA**2
-    capped = np.where(unknown | unknown[:, None], 0.0, covariance)
-    capped[unknown, unknown] = MAX_SIGMA**2
-    return capped
-
-
-def checked_estimate(states: Indices, mean: Array, covariance: Array) -> Estimate:
-    size = len(states)
-    mean = fields.vector(mean, "mean", size, -MAX_MEAN, MAX_MEAN)
-    capped = with_unknowns_capped(covariance)
-    return Estimate(states, mean, fields.covariances(capped, "covariance", size)[0])
-
+__all__ = ["Estimate", "Throttle", "checked_estimate"]
 
 _GAP = 40_000_000  # ns between messages, on average
 _BURST = 5  # messages that may come at once after a lull

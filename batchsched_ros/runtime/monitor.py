@@ -5,10 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..model.problem import Problem
+from ..estimation.estimate import Estimate
+from ..estimation.tracker import MAX_DELAY
 from ..model.sizes import MAX_SIGMA
-from ..numerics.linalg import Array, Indices
-from ..scheduling.scheduler import Activation
+from ..model.zones import marginals, max_sigma_of
+from ..numerics.linalg import Array, Indices, Mask
+from ..scheduling.scheduler import Activation, Scheduler
 from .clock import StampWatch
 
 _BLOCKS = 5
@@ -45,6 +47,8 @@ class GrowthWatch:
 
 
 _PATIENCE = 2.0  # s for which a silence is no cause for a warning, and a past fault still is
+_LONGEST_PATIENCE = 30.0  # s
+_FIRST_READINGS = 1.0  # s from the first step, in which an estimate may still be the prior
 _SIGMA_SLACK = 1.02  # an estimate moves the point of linearisation, and so the covariance
 _MOST_NAMES = 20
 
@@ -56,23 +60,35 @@ def listed(names: Iterable[str]) -> str:
 
 
 class Monitor:
-    """Times are the model's."""
+    """Times are the model's. While estimates arrive, it goes by their variances, and else by those
+    that the scheduler expects."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler, problem = scheduler, scheduler.problem
         self.stamps = StampWatch()  # of the estimates
         self._growth = GrowthWatch(problem.horizon.steps)
         # Sensors whose information depends on the state are chosen blindly without an estimate.
         self._expects_estimates = not all(block.bank.is_linear for block in problem.blocks)
         self._unanswered_since: float | None = None  # the first reading since the last estimate
+        # Each state's latest variance, when that came, and when one was last within its bound.
+        count = len(problem.state_names)
+        self._arrived, self._arrived_at, self._held_at = np.full((3, count), -np.inf)
+        self._patience = _PATIENCE  # longer for an estimator that publishes rarely
         self._idle_since: float | None = None
         self._idle_steps = 0
-        self._last: Activation | None = None
-        self._excess: tuple[float, Array] | None = None  # the latest variances past max_sigma
+        self._began = np.inf
+        self._excess: tuple[float, str] | None = None  # when max_sigma was last passed, and how
 
-    def note_step(self, step: Activation, variances: Array) -> None:
-        """``variances`` (n,) are those expected after the step's readings."""
-        self._last = step
+    def variances(self, present: float) -> Array:
+        """(n,)"""
+        return np.where(self._fresh(present), self._arrived, self._scheduler.forecast.variances)
+
+    def _fresh(self, present: float) -> Mask:
+        return self._arrived_at > present - self._patience
+
+    def note_step(self, step: Activation) -> None:
+        forecast, self._began = self._scheduler.forecast, min(self._began, step.time)
+        variances, fresh = forecast.variances, self._fresh(step.time)
         self._growth.add(variances)
         if step.reading.any():
             self._idle_since, self._idle_steps = None, 0
@@ -81,46 +97,81 @@ class Monitor:
         else:
             self._idle_since = step.time if self._idle_since is None else self._idle_since
             self._idle_steps += 1
-        bounds = self.problem.max_sigma
-        if bounds is not None and (variances > (_SIGMA_SLACK * bounds) ** 2).any():
-            self._excess = step.time, variances
-        elif self._excess and step.time - self._excess[0] > _PATIENCE:
+        if (bounds := forecast.max_sigma) is not None:
+            past = ~fresh & (variances > (_SIGMA_SLACK * bounds) ** 2)
+            self._note_excess(step.time, past, variances, bounds)
+
+    def note_estimate(self, estimate: Estimate, time: float, present: float) -> None:
+        """One for ``time``, which the scheduler has taken."""
+        scheduler, own = self._scheduler, estimate.states < len(self._arrived)
+        problem, states = scheduler.problem, estimate.states[own]
+        if 0 < (gap := present - self._arrived_at[states[0]]) < np.inf:
+            self._patience = min(max(_PATIENCE, 3 * gap, self._patience / 2), _LONGEST_PATIENCE)
+        self._arrived[states] = estimate.covariance.diagonal()[own]
+        self._arrived_at[states] = present
+        self.excuse_silence()
+        if problem.max_sigma is None or time < self._began + _FIRST_READINGS or scheduler.ended:
+            return
+        forecast, bounds = scheduler.forecast, problem.max_sigma
+        if problem.zones:
+            bounds = max_sigma_of(problem, forecast.predicted(time))
+        most, past = (_SIGMA_SLACK * bounds) ** 2, np.zeros(len(bounds), dtype=bool)
+        past[states] = self._arrived[states] > most[states]
+        self._held_at[states] = np.where(past[states], self._held_at[states].clip(self._began), time)
+        if past.any():
+            # The bound is for just after each step. An estimate from between two steps, or one
+            # whose readings are still under way, has grown since.
+            expected = forecast.variances
+            growth = marginals(problem, forecast.predicted(scheduler.next_time))[1] - expected
+            lag = scheduler.answers.patience if scheduler.answers else MAX_DELAY
+            steps = 1 + lag / problem.horizon.typical_gap
+            is_lasting = self._held_at < time - self._patience - lag
+            past &= is_lasting | (expected > most) | (self._arrived > most + steps * growth)
+        self._note_excess(present, past, self._arrived, bounds)
+
+    def _note_excess(self, time: float, past: Mask, variances: Array, bounds: Array) -> None:
+        if past.any():
+            names = self._scheduler.problem.state_names
+            each = (
+                f"{names[i]} {variances[i] ** 0.5:.3g} > {bounds[i]:g}" for i in past.nonzero()[0]
+            )
+            self._excess = time, listed(each)
+        elif self._excess and time - self._excess[0] > self._patience:
             self._excess = None
 
-    def note_estimate(self) -> None:
+    def excuse_silence(self) -> None:
+        """The estimator is alive."""
         self._expects_estimates, self._unanswered_since = True, None
 
     def pause(self) -> None:
         """No steps are committed for now, so none can be at fault."""
         self._unanswered_since = self._idle_since = self._excess = None
-        self._idle_steps = 0
+        self._idle_steps, self._began = 0, np.inf
 
     def warnings(self, present: float) -> list[str]:
-        names = self.problem.state_names
+        names = self._scheduler.problem.state_names
         found = self.stamps.warnings(present, _PATIENCE)
         if cause := self._why_idle(present):
             found.append(f"nothing is measured: {cause}")
         since = self._unanswered_since
-        if self._expects_estimates and since is not None and present - since > _PATIENCE:
+        if self._expects_estimates and since is not None and present - since > self._patience:
             found.append(f"no estimate for {present - since:.0f} s; is the tracker running?")
-        if self._excess and (bounds := self.problem.max_sigma) is not None:
-            sigmas = np.sqrt(self._excess[1])
-            past = np.flatnonzero(sigmas > _SIGMA_SLACK * bounds)
-            each = (f"{names[i]} {sigmas[i]:.3g} > {bounds[i]:g}" for i in past)
-            found.append(f"max_sigma is not held: {listed(each)}")
+        if self._excess:
+            found.append(f"max_sigma is not held: {self._excess[1]}")
         if (growing := self._growth.growing()).size:
             found.append(f"uncertainty growing without bound: {listed(names[i] for i in growing)}")
         return found
 
     def _why_idle(self, present: float) -> str:
         """Empty if sensors read, or rest as the limits or max_sigma would have them."""
-        if self._idle_since is None or not self._last or present - self._idle_since < _PATIENCE:
+        problem, last = self._scheduler.problem, self._scheduler.last
+        if self._idle_since is None or not last or present - self._idle_since < _PATIENCE:
             return ""
-        if not self._last.available.any():
+        if not last.available.any():
             return "every sensor is unavailable or out of view"
-        limits, horizon = self.problem.constraint_arrays, self.problem.horizon
+        limits, horizon = problem.constraint_arrays, problem.horizon
         rest = float((limits.min_interval + limits.warm_up + limits.switch_time).max())
-        is_saving = self.problem.max_sigma is not None and not self._excess
+        is_saving = problem.max_sigma is not None and not self._excess
         if is_saving or self._idle_steps <= horizon.steps or present - self._idle_since <= rest:
             return ""
         return "the limits allow no sensor that would tell anything"

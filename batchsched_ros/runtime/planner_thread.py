@@ -18,9 +18,10 @@ _LINGER = 0.02  # s that a due report waits for a timely plan, after which there
 class Job(NamedTuple):
     situation: Situation
     settings: Settings
-    seconds: float  # for a search, from when it is submitted
-    origin: int  # of the model's times, in ns
+    seconds: float | None  # for a search, from when it is submitted; None if it is waited for
     generation: int  # plans of another generation are for another model, clock or method
+    origin: int  # of the model's times, in ns
+    step_offset: int  # of the steps' numbers in messages
 
     def overtakes(self, other: "Job", *, patient: bool) -> bool:
         """Whether the other is of no more use. If ``patient``, its first step may have gone."""
@@ -35,18 +36,21 @@ class Planned(NamedTuple):
 
 class BackgroundPlanner:
     """Plans the latest job submitted. ``report`` is called on its thread with the latest result,
-    at most once per ``report_interval`` seconds.
+    at most once per ``report_interval`` seconds, and ``awaited`` after each job that is waited for.
 
     A search that was too rushed to find its timetable would start over at every step. So the next
     one gets twice the time, within the time limit, and may outlast its step.
     """
 
     def __init__(
-        self, report: Callable[[Planned], None], failed: Callable[[Exception], None]
+        self,
+        report: Callable[[Planned], None],
+        failed: Callable[[Job | None, Exception], None],
+        awaited: Callable[[], None] = lambda: None,
     ) -> None:
         self.latest: Planned | None = None
         self.report_interval = 0.0
-        self._report, self._failed = report, failed
+        self._report, self._failed, self._awaited = report, failed, awaited
         self._changed = threading.Condition()
         self._job: Job | None = None
         self._submitted_at = 0.0
@@ -89,20 +93,22 @@ class BackgroundPlanner:
                     return
                 job, self._job = self._job, None
                 submitted_at = self._submitted_at
-                waited = time.monotonic() - submitted_at
-                deadline = Deadline(max(job.seconds - waited, self._patience) if job else None)
+                waited, seconds = time.monotonic() - submitted_at, job.seconds if job else None
+                deadline = Deadline(
+                    None if seconds is None else max(seconds - waited, self._patience)
+                )
                 self._running = (job, deadline) if job else None
             try:
                 if job:
                     self._plan(job, deadline)
-                is_late = job and time.monotonic() - submitted_at > 2 * job.seconds
+                is_late = seconds is not None and time.monotonic() - submitted_at > 2 * seconds
                 is_due = self._until_report(_LINGER if is_late else 0.0) == 0
                 if self.latest and self.latest is not self._reported and is_due:
                     self._reported, self._reported_at = self.latest, time.monotonic()
                     self._report(self.latest)
             except Exception as error:  # the activations must go on without this plan
                 if not self._closed:
-                    self._failed(error)
+                    self._failed(job, error)
 
     def _until_report(self, linger: float = 0.0) -> float:
         return max(self._reported_at + self.report_interval + linger - time.monotonic(), 0)
@@ -117,6 +123,9 @@ class BackgroundPlanner:
         last = self.latest
         earlier = last.solution if last and last.job.generation == job.generation else None
         self.latest = Planned(job, solve(job.situation, job.settings, earlier, deadline=deadline))
+        if job.seconds is None:
+            self._awaited()
+            return
         longer = max(2 * job.seconds, 2 * self._patience, _LEAST_PATIENCE)
         limit = job.settings.time_limit or math.inf
         self._patience = min(longer, limit) if self.latest.solution.rushed else 0.0

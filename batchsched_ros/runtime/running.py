@@ -8,11 +8,13 @@ from operator import itemgetter
 
 import numpy as np
 
+from ..estimation.estimate import Estimate
 from ..estimation.sensor_health import Health
 from ..model.errors import InputError, located
 from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
 from ..model.sizes import TIME_TOLERANCE
+from ..model.updates import shifted
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
 from ..scheduling.scheduler import Activation, Scheduler
@@ -21,7 +23,6 @@ from ..scheduling.window import Conditions
 from .availability import Availability
 from .clock import ModelClock
 from .energy_journal import Entry, last_times_on, mean_period, most_spent_before, spent_before
-from .estimates import Estimate
 from .monitor import Monitor
 
 
@@ -31,6 +32,7 @@ class Options:
 
     settings: Settings = field(default_factory=Settings)
     lead_time: float = 0.05
+    wait_for_plan: bool = False
     steps: int | None = None
     period: float | None = None
     budget: Sequence[int] | None = None
@@ -53,26 +55,15 @@ _MOST_WAITING = 1000
 
 
 class LatestConditions:
-    """The tracker reports what it has heard from the robot. Other programs announce what holds from
-    a time on, and their variances go before the tracker's. Times are the model's."""
+    """The robot's latest input, and what other programs announce to hold from a time on. Times are
+    the model's."""
 
     def __init__(self, problem: Problem) -> None:
+        self.input: Array | None = None  # (p,); NaN for a part that was never heard
         self._shape = len(problem.channels), problem.reading_size
-        self._default_input = problem.default_input
-        self._input: Array | None = None
-        self._reported: Mapping[int, Array] = {}  # by channel
-        self._announced: dict[int, Array] = {}
-        self._variances: Array | None = None  # the two together
+        self._announced: dict[int, Array] = {}  # variances, by channel
+        self._variances: Array | None = None
         self._waiting: deque[tuple[float, Array | None, Mapping[int, Array]]] = deque()
-
-    def report(self, input: Array | None, variances: Mapping[int, Array]) -> bool:
-        """``variances`` replace all those reported before. Returns whether anything changed."""
-        before = self._input, self._variances
-        self._take_input(input)
-        if variances or self._reported:
-            self._reported = variances
-            self._merge()
-        return not (_same(before[0], self._input) and _same(before[1], self._variances))
 
     def announce(self, time: float, input: Array | None, variances: Mapping[int, Array]) -> None:
         if len(self._waiting) == _MOST_WAITING:
@@ -81,26 +72,27 @@ class LatestConditions:
 
     def at(self, time: float) -> tuple[Array | None, Array | None]:
         """The input (p,) and the variances (c, d) for the step at ``time``, which must not fall.
-        None, and NaN among the variances, stand for the model's."""
+        None and NaN stand for the model's."""
         while self._waiting and self._waiting[0][0] <= time + TIME_TOLERANCE:
             _, input, variances = self._waiting.popleft()
-            self._take_input(input)
+            self.take_input(input)
             if variances:
                 self._announced |= variances
-                self._merge()
-        return self._input, self._variances
+                self._variances = self.table(self._announced)
+        return self.input, self._variances
 
-    def _take_input(self, input: Array | None) -> None:
+    def take_input(self, input: Array | None) -> None:
         if input is not None and not np.isnan(input).all():
-            before = self._default_input if self._input is None else self._input
-            self._input = np.where(np.isnan(input), before, input)
+            self.input = (
+                input if self.input is None else np.where(np.isnan(input), self.input, input)
+            )
 
-    def _merge(self) -> None:
-        merged = np.full(self._shape, np.nan)
-        for variances in (self._reported, self._announced):
-            for channel, values in variances.items():
-                np.copyto(merged[channel, : len(values)], values, where=values > 0)
-        self._variances = None if np.isnan(merged).all() else merged
+    def table(self, variances: Mapping[int, Array]) -> Array | None:
+        """(c, d), or None if they say nothing."""
+        table = np.full(self._shape, np.nan)
+        for channel, values in variances.items():
+            np.copyto(table[channel, : len(values)], values, where=values > 0)
+        return None if np.isnan(table).all() else table
 
 
 def _same(one: Array | None, other: Array | None) -> bool:
@@ -110,6 +102,7 @@ def _same(one: Array | None, other: Array | None) -> bool:
 
 
 _GAP_PER_STEP = 3_000_000  # ns; about ten times what it takes to carry an estimate one step
+_LONGEST_PUT_OFF = 2.0  # s
 _OTHER_CLOCK = 10.0  # s before the start, or after now: such a stamp is from another clock
 
 
@@ -119,16 +112,40 @@ class ActiveRun:
     def __init__(self, model: Problem, clock: ModelClock, options: Options) -> None:
         self.model, self.clock = model, clock
         self.scheduler = Scheduler.of(*options.applied_to(model))
-        self.monitor = Monitor(self.scheduler.problem)
+        self.monitor = Monitor(self.scheduler)
         self.version = 0  # rises with whatever is heard that may change the plan
+        self.step_offset = 0  # so that the steps' numbers go on when an update lists other times
         self._unsure_until = -1  # the last step that shares the energy limit with unknown ones
         self._has_inherited = False
         self._latest = LatestConditions(model)
+        self._reported: Array | None = None  # the variances that came with the readings
         self._lost = np.zeros(len(model.blocks), dtype=bool)
+        self._listed = model.horizon.times, 0.0  # as the latest model gave them, and their shift
+        self._put_off: float | None = None  # a measurement time that updates have moved since
+        self._is_starved = False
 
     def revise(self, options: Options) -> None:
         self.scheduler.revise(*options.applied_to(self.model))
-        self.monitor.problem = self.scheduler.problem
+
+    def update(self, model: Problem, stamp: int, now: int, options: Options) -> bool:
+        """Go on with a model of the same states, sensors and period. Returns whether the plans
+        made so far are still of use."""
+        scheduler, times, (listed, shift) = self.scheduler, model.horizon.times, self._listed
+        # With no stamp to say otherwise, the same list of times means the same times.
+        if stamp or times is None or scheduler.ended or not np.array_equal(times, listed):
+            shift = self.clock.shift_of(model.horizon, stamp, now)
+        model, step, before = shifted(model, shift), scheduler.next_step, scheduler.problem.horizon
+        problem, settings = options.applied_to(model)
+        present = None if options.wait_for_plan else self.clock.time(now)
+        keeps_plan = scheduler.revise(problem, settings, present)
+        self.model, self._listed = model, (times, shift)
+        self.step_offset += step - scheduler.next_step
+        if self._put_off is None and not (keeps_plan or before.ended(step)):
+            self._put_off = before.time(step)
+        if self._put_off is not None:
+            self._is_starved = self.clock.time(now) > self._put_off + _LONGEST_PUT_OFF
+        self.version += 1
+        return keeps_plan
 
     def inherit(self, earlier: "ActiveRun") -> None:
         """Keep the beliefs about the targets that this model still names. A model that was replaced
@@ -165,10 +182,9 @@ class ActiveRun:
         forecast = self.scheduler.forecast
         taken = [each for each in estimates if forecast.accepts_estimate(time, each.states)]
         for estimate in taken:
-            forecast.take_estimate(time, *estimate)
-        if taken:
-            self.version += 1
-            self.monitor.note_estimate()
+            self.scheduler.take_estimate(time, estimate)
+            self.monitor.note_estimate(estimate, time, present)
+        self.version += bool(taken)
         return len(estimates) - len(taken)
 
     def gap_after_estimate(self, stamp: int, now: int) -> int:
@@ -178,11 +194,15 @@ class ActiveRun:
         return round(min(age / mean_period(self.scheduler.problem), HISTORY) * _GAP_PER_STEP)
 
     def take_health(self, health: Health, now: int) -> None:
-        self.scheduler.forecast.take_health(self.clock.time(now), health)
+        self.scheduler.take_health(self.clock.time(now), health)
 
     def take_report(self, input: Array | None, variances: Mapping[int, Array]) -> None:
         """The latest that the robot's own topics have said."""
-        self.version += self._latest.report(input, variances)
+        before, table = self._latest.input, self._latest.table(variances)
+        self._latest.take_input(input)
+        self.version += not (_same(before, self._latest.input) and _same(table, self._reported))
+        self._reported = table
+        self.scheduler.forecast.take_variances(table)
 
     def take_lost(self, lost: Mask, now: int) -> None:
         """Whether the tracker has lost each block of targets."""
@@ -211,14 +231,15 @@ class ActiveRun:
         input, variances = self._latest.at(self.scheduler.next_time)
         return Conditions(available, outages, input=input, variances=variances)
 
-    def commit(self, conditions: Conditions) -> Activation:
-        activation = self.scheduler.commit(conditions)
-        self.monitor.note_step(activation, self.scheduler.forecast.variances)
-        return activation
+    def note_step(self, activation: Activation) -> None:
+        self.monitor.note_step(activation)
+        self._put_off, self._is_starved = None, False
 
     def warnings(self, now: int) -> list[str]:
         present = self.clock.time(now)
         found = [*self.scheduler.forecast.warnings(present), *self.monitor.warnings(present)]
+        if self._is_starved:
+            found.append("nothing is measured: each update puts the next listed time off again")
         if self.scheduler.next_step <= self._unsure_until:
             found.append("the energy spent before this start is unknown, so the most is assumed")
         return found

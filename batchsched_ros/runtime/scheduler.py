@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIME, MIN_GAP
+from ..model.updates import mismatch
 from ..numerics.linalg import Mask
 from ..scheduling.forecast import HISTORY
 from ..scheduling.scheduler import Activation
@@ -16,6 +17,7 @@ from .running import ActiveRun, Options
 _LEAST_GRACE = 0.02  # s that an activation may be late by, however short the lead time
 _HOLD_UP = 0.004  # s, a time slice, for which another process may keep the planner waiting
 _LEAST_REPLANNING = 0.02  # s left, under which a fresh estimate waits for the next step's plan
+_LONGEST_BACKLOG = 10_000  # steps that are still sent with wait_for_plan
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Counts:
     unplanned: int = 0  # activations that had no finished plan of their own
     ignored_estimates: int = 0  # older than one already taken
     clock_jumps: int = 0
+    updates: int = 0  # of the model
 
 
 class Manager:
@@ -35,6 +38,9 @@ class Manager:
     step, less what the rules no longer allow; with no such plan, or a method that needs none, one
     step is filled on the spot. If a stall lets a measurement time pass, all overdue steps are
     skipped and counted. If the clock jumps back, the model starts afresh from its prior.
+
+    With ``wait_for_plan``, a step's search starts when its activation is due, and has no deadline.
+    The activation waits for it, and late steps are sent and not skipped.
     """
 
     def __init__(self, journal: Journal | None = None) -> None:
@@ -53,11 +59,24 @@ class Manager:
         self._planned_for: object = None
         self._planned_version = 0
         self._last_stamp = -1
+        self._failed: tuple[int, int] | None = None
 
     @property
     def looks_ahead(self) -> bool:
         """Whether activations come from plans. If not, a plan is only for show."""
         return self.running is not None and self.running.scheduler.looks_ahead
+
+    @property
+    def _waits(self) -> bool:
+        has_failed = self.running and self._failed == (
+            self.generation,
+            self.running.scheduler.next_step,
+        )
+        return self.options.wait_for_plan and self.looks_ahead and not has_failed
+
+    def give_up(self, job: Job) -> None:
+        """Its search has failed, so its step is not to wait for it."""
+        self._failed = job.generation, job.situation.step
 
     def configure(self, options: Options) -> None:
         """Raises InputError, and changes nothing, if the options do not suit the model."""
@@ -69,13 +88,23 @@ class Manager:
             self.generation += 1
         self.options = options
 
-    def set_model(self, model: Problem, stamp: int, now: int) -> None:
+    def set_model(self, model: Problem, stamp: int, now: int) -> ActiveRun:
         """Raises InputError, and keeps the last model, if this one does not suit the options."""
+        old = self.running
+        if old and old.clock.takes_update(stamp, now) and not mismatch(old.model, model):
+            was_idle = self.finished(now)
+            self.generation += not old.update(model, stamp, now, self.options)
+            self.counts.updates += 1
+            if was_idle:
+                old.scheduler.release()
+                self.on = None
+            return old
         running = ActiveRun(model, ModelClock(model.horizon, stamp, now), self.options)
         if self.running:
             running.inherit(self.running)
         self.running, self.on = running, None
         self._start_anew()
+        return running
 
     def set_active(self, active: bool) -> None:
         self.active, self.on = active, None
@@ -128,10 +157,16 @@ class Manager:
         planned_at = planned.job.situation.step if planned and is_ours else None
         sent = []
         while not scheduler.ended and scheduler.next_time - lead <= present + 1e-9:
-            self.counts.unplanned += scheduler.looks_ahead and planned_at != scheduler.next_step
-            self.counts.missed += present > scheduler.next_time + 1e-9
+            if self._waits and scheduler.plan and planned_at == scheduler.next_step:
+                sent.append(scheduler.commit_plan(scheduler.plan))
+            elif self._waits:
+                break
+            else:
+                self.counts.unplanned += scheduler.looks_ahead and planned_at != scheduler.next_step
+                sent.append(scheduler.commit(running.conditions(self.availability, now)))
+            self.counts.missed += present > sent[-1].time + 1e-9
             self.counts.sent += 1
-            sent.append(running.commit(running.conditions(self.availability, now)))
+            running.note_step(sent[-1])
             self._last_stamp = running.clock.stamp(sent[-1].time)
             self._record(running, self._last_stamp, sent[-1].active)
         if sent:
@@ -169,6 +204,9 @@ class Manager:
         # Of the steps that are due already, only the last is sent, and only if it is still ahead.
         ahead = times.first_from(present + min(lead / 2, _LEAST_GRACE))
         step = max(ahead, times.first_from(present + lead + 2e-9) - 1)
+        backlog = _LONGEST_BACKLOG if self._joined else 0 if scheduler.last else HISTORY
+        if self.options.wait_for_plan and step - scheduler.next_step < backlog:
+            step = ahead = scheduler.next_step
         if self._joined:
             self.counts.missed += max(step - scheduler.next_step, 0)
         else:
@@ -185,7 +223,8 @@ class Manager:
         running = self._scheduling(now)
         if not running:
             return None
-        return running.clock.stamp(running.scheduler.next_time - self.options.lead_time)
+        due = running.clock.stamp(running.scheduler.next_time - self.options.lead_time)
+        return None if self._waits and due <= now else due
 
     def finished(self, now: int) -> bool:
         """Whether the model's listed times are all past."""
@@ -201,8 +240,11 @@ class Manager:
             return None
         scheduler = running.scheduler
         left = scheduler.next_time - self.options.lead_time - running.clock.time(now)
-        unavailable, outages = self.availability.unavailable(now), self.availability.outages(now)
-        inputs = self.generation, scheduler.next_step, unavailable.keys(), outages
+        inputs: tuple[object, ...] = self.generation, scheduler.next_step
+        if not self._waits:
+            inputs += self.availability.unavailable(now).keys(), self.availability.outages(now)
+        elif left > 1e-9:
+            return None
         is_news = running.version != self._planned_version and left > _LEAST_REPLANNING
         if inputs == self._planned_for and not is_news:
             return None
@@ -210,7 +252,14 @@ class Manager:
         # Half of what is left, so that there is time to plan again if something changes.
         seconds = min(max(left - _HOLD_UP, 0.0) / 2, scheduler.settings.time_limit or MAX_TIME)
         situation = scheduler.situation(running.conditions(self.availability, now))
-        return Job(situation, scheduler.settings, seconds, running.clock.origin, self.generation)
+        return Job(
+            situation,
+            scheduler.settings,
+            None if self._waits else seconds,
+            self.generation,
+            running.clock.origin,
+            running.step_offset,
+        )
 
 
 def _modes_on(problem: Problem, active: Mask) -> dict[str, str]:

@@ -10,11 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimation.belief import Belief
+from ..estimation.estimate import Estimate, checked_estimate
+from ..estimation.sensor_health import Health
 from ..model import fields
+from ..model.block import Block
 from ..model.problem import Problem
-from ..model.sizes import MIN_GAP
-from ..model.updates import mismatch
+from ..model.sizes import MAX_MEAN, MIN_GAP
+from ..model.updates import changed_priors, mismatch
+from ..model.zones import marginals
 from ..numerics.linalg import Array, Mask
+from .answers import AnswerWatch, Request
 from .constraints import Schedule, Usage, used
 from .forecast import Forecast
 from .objectives import carried_weight
@@ -57,6 +63,8 @@ class Scheduler:
         self.plan: Solution | None = None
         self.usage = Usage.none(len(problem.sensors))
         self.forecast = Forecast(problem)
+        self.answers: AnswerWatch | None = None  # while the estimates are from an outside filter
+        self._has_tracker = False
         # For mse: the roots after the last commit, and the weights of the states before that.
         self._committed: tuple[list[Array], tuple[Array, ...] | None] | None = None
 
@@ -84,10 +92,22 @@ class Scheduler:
         for name in [unavailable] if isinstance(unavailable, str) else unavailable:
             available[named[fields.choice(name, "unavailable", list(named))]] = False
         if mean is not None or covariance is not None:
-            states = np.arange(len(self.problem.state_names))
-            time = self.last.time if self.last else self.next_time
-            self.forecast.take_estimate(time, states, np.asarray(mean), np.asarray(covariance))
+            self._take_belief(mean, covariance)
         return self.problem.names_of(self.advance(Conditions(available)).active)
+
+    def _take_belief(self, mean: ArrayLike | None, covariance: ArrayLike | None) -> None:
+        problem, forecast = self.problem, self.forecast
+        time, count = self.last.time if self.last else self.next_time, len(problem.state_names)
+        mean = marginals(problem, forecast.beliefs)[0] if mean is None else mean
+        if covariance is not None:
+            estimate = checked_estimate(np.arange(count), mean, covariance)
+            self.take_estimate(time, estimate, prompt=True)
+            return
+        means, beliefs = fields.vector(mean, "mean", count, -MAX_MEAN, MAX_MEAN), []
+        for block, own in zip(problem.blocks, forecast.beliefs, strict=True):
+            moved = np.concatenate((means[block.states], own.mean[block.layout.extra]))
+            beliefs.append(own._replace(mean=moved))
+        forecast.take_beliefs(time, beliefs)
 
     def update(self, problem: Problem) -> None:
         """Go on with a model that has the same states, sensors and period, such as a new
@@ -119,19 +139,59 @@ class Scheduler:
         """If not, ``commit`` needs no plan."""
         return self.settings.looks_ahead(self.problem)
 
-    def revise(self, problem: Problem, settings: Settings) -> None:
-        """Go on with another budget, horizon or method for the same system."""
-        if problem.horizon.period != self.problem.horizon.period:
-            last = self.forecast.time
-            self.next_step = problem.horizon.first_from(0.0 if last is None else last + MIN_GAP / 2)
-        self.problem, self.settings, self.plan = problem, settings.for_problem(problem), None
+    def revise(self, problem: Problem, settings: Settings, now: float | None = None) -> bool:
+        """Go on with another model or method for the same states and sensors. A changed prior is
+        the belief at the time ``now``, or else at the next step. Returns whether a search can go on
+        from the plans made so far."""
+        settings, old, new = settings.for_problem(problem), self.problem.horizon, problem.horizon
+        same_times = new.period == old.period and (
+            new.times is old.times or np.array_equal(new.times, old.times)
+        )
+        if not same_times:
+            gap = MIN_GAP if new.times is None else new.typical_gap
+            earliest = self.last.time + gap / 2 if self.last else new.time(0)
+            self.next_step = new.first_from(earliest if now is None else max(earliest, now))
+        goals = {(each.method, each.objective) for each in (settings, self.settings)}
+        keeps_plan = same_times and new.steps == old.steps and len(goals) == 1
+        self.plan = self.plan if keeps_plan else None
+        changed = changed_priors(self.problem, problem)
+        self.problem, self.settings = problem, settings
         self.forecast.revise(problem)
+        for block in changed if not self.ended else ():
+            time = self.next_time if now is None or not self.last else min(now, self.next_time)
+            self.forecast.restart(block, time)
+        return keeps_plan
+
+    def take_estimate(self, time: float, estimate: Estimate, *, prompt: bool = False) -> None:
+        """The belief at ``time``. Unless our tracker reports which sensors answer, that is read
+        from the covariance. A ``prompt`` estimator has fused all the readings up to ``time``."""
+        forecast, problem = self.forecast, self.problem
+        forecast.take_estimate(time, *estimate)
+        if self._has_tracker:
+            return
+        self.answers = self.answers or AnswerWatch(len(problem.sensors), prompt=prompt)
+        given = np.zeros(problem.joint_size, dtype=bool)
+        given[estimate.states] = True
+        for index, block in enumerate(problem.blocks):
+            joint, calibration = block.layout.joint, block.layout.calibration
+            if not given[joint].any():
+                continue
+            if calibration.stop > calibration.start and not given[joint[calibration]].any():
+                forecast.take_estimate(time, *_uncalibrated(block, forecast.belief_at(index, time)))
+            self.answers.take(problem, index, time, forecast.belief_at(index, time), given[joint])
+        forecast.take_totals(self.answers.received, self.answers.missed)
+
+    def take_health(self, time: float, health: Health) -> None:
+        self.forecast.take_health(time, health)
+        if health.received is not None:
+            self._has_tracker, self.answers = True, None
 
     def situation(self, conditions: Conditions) -> Situation:
         beliefs = self.forecast.predicted(self.next_time)
         conditions = self.forecast.conditions(self.next_time, conditions)
+        usage = self.forecast.waiting(self.usage, self.next_time)
         return Situation(
-            self.problem, self.next_step, beliefs, self.usage, conditions, self._past_weights()
+            self.problem, self.next_step, beliefs, usage, conditions, self._past_weights()
         )
 
     def _past_weights(self) -> tuple[Array, ...] | None:
@@ -149,8 +209,12 @@ class Scheduler:
         """Plan and commit at once, for loops that need not keep up with a clock."""
         if not self.looks_ahead:
             return self.commit(conditions)
-        self.plan = solve(self.situation(conditions), self.settings, self.plan)
-        return self._commit(self.plan.window, self.plan.chosen)
+        return self.commit_plan(solve(self.situation(conditions), self.settings, self.plan))
+
+    def commit_plan(self, plan: Solution) -> Activation:
+        """Commit the first step of a plan that was made for the next step."""
+        self.plan = plan
+        return self._commit(plan.window, plan.chosen)
 
     def commit(self, conditions: Conditions) -> Activation:
         """Commit the next step of ``self.plan``, less whatever the rules no longer allow.
@@ -180,8 +244,10 @@ class Scheduler:
             self.next_step, self.next_time, active, reading, window.available[0]
         )
         self.forecast.commit(activation.time, reading, situation.conditions)
+        if self.answers:
+            self.answers.ask(Request(activation.time, reading, situation.conditions))
         if self.settings.objective == "mse":
-            self._committed = [b.root for b in self.forecast.beliefs], situation.past_weights
+            self._committed = [b.sqrt_cov for b in self.forecast.beliefs], situation.past_weights
         self.usage = used(self.usage, window.limits, activation.time, active)
         if self.usage.credit > (most := window.rules.dearest_run()):
             self.usage = replace(self.usage, credit=most)  # or a lull would end in a burst
@@ -209,3 +275,14 @@ class Scheduler:
     def release(self) -> None:
         """Note that the sensors are no longer being kept on."""
         self.usage = replace(self.usage, on_since=np.full(len(self.problem.sensors), np.nan))
+
+
+def _uncalibrated(block: Block, belief: Belief) -> Estimate:
+    """``belief`` with the calibration as uncertain as at first. An estimator that has no such
+    states learns nothing of them, however many readings it gets."""
+    calibration, prior = block.layout.calibration, Belief(*block.prior)
+    mean, covariance = belief.mean.copy(), belief.covariance
+    mean[calibration] = prior.mean[calibration]
+    covariance[calibration] = prior.covariance[calibration]
+    covariance[:, calibration] = prior.covariance[:, calibration]
+    return Estimate(block.layout.joint, mean, covariance)

@@ -114,7 +114,7 @@ def test_targets_are_estimated_apart_and_keep_their_beliefs_as_others_come_and_g
 def test_a_mode_goes_out_latched_and_sets_the_drivers_parameters(probe):
     drivers = probe.start(Path(stock_drivers.__file__), drivers=["pan_tilt", "usb_cam"])
     switch = {
-        "service": "usb_cam/set_capture",
+        "service": "set_capture",
         "node": "pan_tilt",
         "modes": {"near": {"pan": 2, "preset": "zoom"}, "wide": {"pan": -1.5}},
     }

@@ -8,9 +8,10 @@ import pytest
 import yaml
 
 from batchsched_ros import InputError, build_problem, load_problem, plan, simulate
+from batchsched_ros.estimation.estimate import Estimate
 from batchsched_ros.runtime.availability import Availability
 from batchsched_ros.runtime.clock import nanoseconds as ns
-from batchsched_ros.runtime.estimates import Estimate, Throttle
+from batchsched_ros.runtime.estimates import Throttle
 from batchsched_ros.runtime.monitor import GrowthWatch
 from batchsched_ros.runtime.planner_thread import BackgroundPlanner, Planned
 from batchsched_ros.runtime.running import Options
@@ -148,7 +149,7 @@ def test_a_timetable_is_found_however_little_time_each_step_leaves():
     model = yaml.safe_load((ROOT / "config" / "battery_tag.yaml").read_text())
     job = started(model, settings=Settings("lookahead")).job(ns(99))._replace(seconds=0.0)
     done = SimpleQueue()
-    planner = BackgroundPlanner(done.put, done.put)
+    planner = BackgroundPlanner(done.put, lambda _, error: done.put(error))
     found = []
     while len(found) < 12 and not any(found):
         planner.submit(job)

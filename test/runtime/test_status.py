@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError
+from batchsched_ros.estimation.estimate import Estimate
 from batchsched_ros.runtime.clock import nanoseconds as ns
 from batchsched_ros.runtime.diagnostics import Level, Reporter
-from batchsched_ros.runtime.estimates import Estimate
 from support import problems
 from support.scheduler import run, started
 

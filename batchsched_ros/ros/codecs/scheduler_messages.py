@@ -29,7 +29,8 @@ def activation_message(
 def schedule_message(planned: Planned, frame_id: str, certify: bool) -> Schedule:
     window, plan = planned.solution.window, Plan(planned.solution)
     stamps = [planned.job.origin + nanoseconds(time) for time in window.times.tolist()]
-    rows = zip(stamps, window.steps.tolist(), *planned.solution.chosen, strict=True)
+    numbers = (window.steps + planned.job.step_offset).tolist()
+    rows = zip(stamps, numbers, *planned.solution.chosen, strict=True)
     steps = [activation_message(window.problem, frame_id, *row) for row in rows]
     figures = {
         key: getattr(plan, key)

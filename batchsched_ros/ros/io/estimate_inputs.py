@@ -19,7 +19,8 @@ from batchsched_ros.msg import (
     TrackerReport,
 )
 
-from ...runtime.estimates import Estimate, Throttle
+from ...estimation.estimate import Estimate
+from ...runtime.estimates import Throttle
 from ...runtime.running import ActiveRun
 from ...runtime.scheduler import Manager
 from ..codecs import messages
@@ -145,7 +146,7 @@ class EstimateInputs:
     def _on_report(self, running: ActiveRun, message: TrackerReport, now: int) -> None:
         self._tracker_warnings, self._reported_at = message.warnings, time.monotonic()
         if message.warnings:  # they tell better than the scheduler can why no estimate comes
-            running.monitor.note_estimate()
+            running.monitor.excuse_silence()
         running.take_report(*read_conditions(running.model, message))
         if message.lost:
             running.take_lost(np.array(message.lost, dtype=bool), now)

@@ -1,6 +1,7 @@
 """Hearing and publishing the model, on ``model_description`` and on ``system_model``."""
 
 import hashlib
+import math
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -9,15 +10,18 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from batchsched_ros.msg import ModelDescription, SystemModel
 
 from ...model.errors import InputError
 from ...model.problem import Problem
+from ...model.updates import mismatch
 from ..codecs import messages
 from ..codecs.model import exact_message, from_message, from_text, to_text
 from ..node import qos
+from ..node.shell import wall_timer
 
 
 class Copies:
@@ -43,6 +47,10 @@ class Copies:
 
 
 _SPREAD = 10.0  # s within which all the copies of one publication arrive
+_STREAM = 0.25  # s between models, under which they count as a stream
+_QUIET = 2.0  # s between updates, under which they are not logged
+_PAUSE = 4  # times as long as it took to read a model, before the next is read
+_LONGEST_PAUSE, _BURST, _POLL = 0.2, 0.05, 0.01  # s
 _TOPICS = {"model_description": ModelDescription, "system_model": SystemModel}
 
 
@@ -69,7 +77,8 @@ class ModelInput:
     """Hands each new valid model to ``accept``, which may still refuse it with InputError.
 
     One publication arrives up to four times, in any order: on two topics, each heard with and
-    without latching. Only its first copy counts.
+    without latching. Only its first copy counts. Of models that come so fast that reading them
+    would take over a fifth of the time, only the latest is read.
     """
 
     def __init__(self, node: Node, accept: Callable[[Problem, int], None]) -> None:
@@ -81,10 +90,15 @@ class ModelInput:
         self._refused: _Model | None = None
         self._copies = Copies(_SPREAD)
         self._first_heard: dict[str, float] = {}
-        self._parsed: dict[str, tuple[ModelDescription | SystemModel, _Model]] = {}
+        self._parsed: dict[str, tuple[bytes, _Model]] = {}
+        self._unread: dict[tuple[str, int], bytes] = {}  # the latest by each route, oldest first
+        self._busy_until = self._taken_at = -math.inf
+        self._timer = wall_timer(node, _POLL, self._catch_up)
+        self._timer.cancel()
         for topic, kind in _TOPICS.items():
             for route, profile in enumerate((qos.LATCHED, qos.RELIABLE_LATEST)):
-                qos.subscribe(node, kind, topic, partial(self._hear, topic, route), (profile,))
+                hear = partial(self._hear, topic, route)
+                qos.subscribe(node, kind, topic, hear, (profile,), raw=True)
 
     def forget(self) -> None:
         """Let a repeat of the running model count as new, as when a bag loops."""
@@ -95,28 +109,53 @@ class ModelInput:
         if self._refused is not None:
             self._offer(self._refused)
 
-    def _hear(self, topic: str, route: int, message: ModelDescription | SystemModel) -> None:
+    def _hear(self, topic: str, route: int, data: bytes) -> None:
+        self._unread.pop((topic, route), None)
+        self._unread[topic, route] = data
+        if time.monotonic() >= self._busy_until:
+            self._read_all()
+        elif self._timer.is_canceled():
+            self._timer.reset()
+
+    def _catch_up(self) -> None:
+        if time.monotonic() >= self._busy_until:
+            self._timer.cancel()
+            self._read_all()
+
+    def _read_all(self) -> None:
+        started, unread, self._unread = time.thread_time(), self._unread, {}
+        for (topic, route), data in unread.items():
+            self._take(topic, route, data)
+        cost, now = time.thread_time() - started, time.monotonic()
+        pause = min(_PAUSE * cost, _LONGEST_PAUSE)
+        self._busy_until = max(self._busy_until + cost, now - _BURST) + pause
+
+    def _take(self, topic: str, route: int, data: bytes) -> None:
         try:
-            if topic not in self._parsed or self._parsed[topic][0] != message:
-                self._parsed[topic] = message, _read(message)
+            if topic not in self._parsed or self._parsed[topic][0] != data:
+                self._parsed[topic] = data, _read(deserialize_message(data, _TOPICS[topic]))
         except InputError as error:
             self._refuse(error, None)
             return
         model, now = self._parsed[topic][1], time.monotonic()
-        is_left_over = self._is_left_over(topic, model, now)
-        if self._copies.is_copy(model.identity, (topic, route), now) or is_left_over:
+        is_overtaken = self._is_overtaken(topic, model, now)
+        if self._copies.is_copy(model.identity, (topic, route), now) or is_overtaken:
             return
         if self._running is not None and model.identity == self._running.identity:
             self.refusal, self._refused = "", None
         else:
             self._offer(model)
 
-    def _is_left_over(self, topic: str, model: _Model, now: float) -> bool:
-        """A node that joins late gets what is latched on both topics. The later stamp holds."""
+    def _is_overtaken(self, topic: str, model: _Model, now: float) -> bool:
+        """The later stamp holds for a node that joins late and gets what is latched on both topics,
+        and in a stream of updates, whose copies may pass each other."""
         is_first = topic not in self._first_heard
         self._first_heard.setdefault(topic, now)
+        if self._running is None or not 0 < model.stamp < self._running.stamp:
+            return False
         is_joining = is_first and now - min(self._first_heard.values()) < _SPREAD
-        return is_joining and self._running is not None and 0 < model.stamp < self._running.stamp
+        is_stream = max(now - self._taken_at, (self._running.stamp - model.stamp) / 1e9) < _STREAM
+        return is_joining or is_stream
 
     def _offer(self, model: _Model) -> None:
         problem = model.problem
@@ -127,10 +166,12 @@ class ModelInput:
             self._refuse(error, model)
             return
         self.refusal, self._refused = "", None
-        self._running, self.frame_id = model, model.frame_id
-        self._logger.info(
-            f"model taken: {len(problem.state_names)} states, {len(problem.sensors)} sensors"
-        )
+        before, now = self._running, time.monotonic()
+        if not before or now - self._taken_at > _QUIET or mismatch(before.problem, problem):
+            self._logger.info(
+                f"model taken: {len(problem.state_names)} states, {len(problem.sensors)} sensors"
+            )
+        self._running, self.frame_id, self._taken_at = model, model.frame_id, now
 
     def _refuse(self, error: InputError, model: _Model | None) -> None:
         refusal = f"model refused: {error}"

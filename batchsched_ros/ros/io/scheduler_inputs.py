@@ -80,9 +80,11 @@ class SchedulerInputs:
                 self._warnings.add(text)
 
     def _take_model(self, problem: Problem, stamp: int) -> None:
-        self._manager.set_model(problem, stamp, self.now())
-        self._topics.look()
-        self._on_model(problem)
+        before = self._manager.running
+        running = self._manager.set_model(problem, stamp, self.now())
+        if running is not before:
+            self._topics.look()
+        self._on_model(running.scheduler.problem)
 
     def _on_availability(self, message: SensorAvailability) -> None:
         availability, running = self._manager.availability, self._manager.running

@@ -21,6 +21,9 @@ DECLARED = (
     Parameter("max_sigma", (), "STATE=SIGMA entries to hold; none takes the model's."),
     Parameter("seed", 0, "For random, and the first sensor of round_robin.", (0, 2**53)),
     Parameter("time_limit", 1.0, "The most seconds that a search may take.", (1e-4, 3600)),
+    Parameter(
+        "wait_for_plan", False, "Each activation waits for its whole search, so that runs repeat."
+    ),
     Parameter("lead_time", 0.05, "Seconds by which an activation precedes its stamp.", (0, 3600)),
     Parameter("steps", 0, "Length of the horizon; 0 takes the model's.", (0, MAX_STEPS)),
     Parameter(
@@ -81,6 +84,7 @@ def options_of(values: Values) -> Options:
     return Options(
         settings,
         values["lead_time"],
+        values["wait_for_plan"],
         values["steps"] or None,
         fields.number(values["period"], "period", MIN_GAP) if values["period"] else None,
         None if budget in ([], [-1]) else budget,
