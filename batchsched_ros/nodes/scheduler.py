@@ -140,6 +140,7 @@ class SchedulerNode(ManagedNode):
         if planned.job.generation == self._manager.generation:
             frame_id, certify = self._inputs.model.frame_id, self._options["certify"]
             self._schedules.publish(schedule_message(planned, frame_id, certify))
+            self._inputs.route.show(planned.solution)
 
     def _on_planner_failure(self, job: Job | None, error: Exception) -> None:
         with self.lock:

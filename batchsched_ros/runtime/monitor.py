@@ -117,7 +117,9 @@ class Monitor:
             bounds = max_sigma_of(problem, forecast.predicted(time))
         most, past = (_SIGMA_SLACK * bounds) ** 2, np.zeros(len(bounds), dtype=bool)
         past[states] = self._arrived[states] > most[states]
-        self._held_at[states] = np.where(past[states], self._held_at[states].clip(self._began), time)
+        self._held_at[states] = np.where(
+            past[states], self._held_at[states].clip(self._began), time
+        )
         if past.any():
             # The bound is for just after each step. An estimate from between two steps, or one
             # whose readings are still under way, has grown since.
@@ -126,7 +128,7 @@ class Monitor:
             lag = scheduler.answers.patience if scheduler.answers else MAX_DELAY
             steps = 1 + lag / problem.horizon.typical_gap
             is_lasting = self._held_at < time - self._patience - lag
-            past &= is_lasting | (expected > most) | (self._arrived > most + steps * growth)
+            past &= is_lasting | (self._arrived > most + steps * growth)
         self._note_excess(present, past, self._arrived, bounds)
 
     def _note_excess(self, time: float, past: Mask, variances: Array, bounds: Array) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 from ..estimation.estimate import Estimate
 from ..estimation.sensor_health import Health
 from ..model.errors import InputError, located
-from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
 from ..model.sizes import TIME_TOLERANCE
+from ..model.target import parse_max_sigma
 from ..model.updates import shifted
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
@@ -22,7 +22,7 @@ from ..scheduling.settings import Settings, Weights
 from ..scheduling.window import Conditions
 from .availability import Availability
 from .clock import ModelClock
-from .energy_journal import Entry, last_times_on, mean_period, most_spent_before, spent_before
+from .energy_journal import Journal
 from .monitor import Monitor
 
 
@@ -155,18 +155,13 @@ class ActiveRun:
             self.scheduler.forecast.inherit(earlier.scheduler.forecast, shift)
             self._has_inherited = True
 
-    def resume(self, entries: Sequence[Entry], started: int) -> None:
-        """Count what was spent before the next step. If the model began before this process
-        ``started``, and the entries tell nothing of it, another scheduler may have spent all."""
-        problem, time, clock = self.scheduler.problem, self.scheduler.next_time, self.clock
-        spent = spent_before(problem, time, entries, clock)
-        first = clock.stamp(problem.horizon.time(0))
-        if started > first and not (entries and entries[-1].stamp >= first):
-            unknown = most_spent_before(problem, time, clock.time(started))
-            spent = np.maximum(spent, unknown)
-            if unknown.any() and problem.constraints.energy_limit is not None:
-                self._unsure_until = self.scheduler.next_step + int(unknown.nonzero()[0][-1])
-        self.scheduler.resume(spent, last_times_on(problem, entries, clock))
+    def resume(self, journal: Journal, started: int) -> None:
+        """Count what was spent before the next step. This process ``started`` at that stamp."""
+        scheduler = self.scheduler
+        scheduler.usage, unsure = journal.resumed(
+            scheduler.problem, self.clock, scheduler.next_time, started
+        )
+        self._unsure_until = scheduler.next_step + unsure - 1
 
     def take_estimates(
         self, topic: str, estimates: Sequence[Estimate], stamp: int, now: int
@@ -191,7 +186,7 @@ class ActiveRun:
         """The ns to leave before the next. An estimate is carried through each step since its
         stamp, so a stream of old ones could take all the time that the activations need."""
         age = (now - (stamp or now)) / 1e9
-        return round(min(age / mean_period(self.scheduler.problem), HISTORY) * _GAP_PER_STEP)
+        return round(min(age / self.scheduler.problem.horizon.typical_gap, HISTORY) * _GAP_PER_STEP)
 
     def take_health(self, health: Health, now: int) -> None:
         self.scheduler.take_health(self.clock.time(now), health)

@@ -10,7 +10,7 @@ from ..scheduling.forecast import HISTORY
 from ..scheduling.scheduler import Activation
 from .availability import Availability
 from .clock import JumpWatch, ModelClock, nanoseconds
-from .energy_journal import Journal, entries_of_use, entry_for, mean_period
+from .energy_journal import Journal
 from .planner_thread import Job, Planned
 from .running import ActiveRun, Options
 
@@ -174,9 +174,8 @@ class Manager:
         return sent
 
     def _record(self, running: ActiveRun, stamp: int, active: Mask) -> None:
-        problem = running.scheduler.problem
-        entry, keep = entry_for(problem, stamp, active), entries_of_use(problem)
-        self.journal.add(entry, keep, save=problem.constraint_arrays.coupled)
+        scheduler = running.scheduler
+        self.journal.record(scheduler.problem, running.clock, stamp, active, scheduler.usage)
 
     def _rest(self, running: ActiveRun) -> None:
         """Record that nothing more is spent, once what has been sent is done."""
@@ -188,12 +187,10 @@ class Manager:
         problem, time = running.scheduler.problem, running.scheduler.next_time
         self.journal.forget_from(running.clock.stamp(time))
         wait = time - self.options.lead_time - present
-        entries = self.journal.entries
-        is_spending = bool(entries) and entries[-1].energy > 0
-        if is_spending and problem.constraints.energy_limit and wait > mean_period(problem):
+        if self.journal.is_spending(problem) and wait > problem.horizon.typical_gap:
             self._rest(running)
             self.on = _modes_on(problem, problem.constraint_arrays.always_on)
-        running.resume(entries, self._started + nanoseconds(self.options.lead_time))
+        running.resume(self.journal, self._started + nanoseconds(self.options.lead_time))
 
     def _catch_up(self, running: ActiveRun, present: float) -> None:
         scheduler, lead = running.scheduler, self.options.lead_time

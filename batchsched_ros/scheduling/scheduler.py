@@ -4,7 +4,6 @@ A user's own loop, the replay and the node all schedule through this one class.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +20,13 @@ from ..model.updates import changed_priors, mismatch
 from ..model.zones import marginals
 from ..numerics.linalg import Array, Mask
 from .answers import AnswerWatch, Request
-from .constraints import Schedule, Usage, used
+from .constraints import Usage
 from .forecast import Forecast
 from .objectives import carried_weight
-from .planner import solve
+from .planner import next_step, solve
 from .result import Solution
-from .settings import SEARCHES, Settings, Weights
-from .window import Conditions, Situation, Window
+from .settings import Settings, Weights
+from .window import Conditions, Situation
 
 
 class Activation(NamedTuple):
@@ -209,72 +208,36 @@ class Scheduler:
         """Plan and commit at once, for loops that need not keep up with a clock."""
         if not self.looks_ahead:
             return self.commit(conditions)
-        return self.commit_plan(solve(self.situation(conditions), self.settings, self.plan))
+        self.plan = solve(self.situation(conditions), self.settings, self.plan, steps=1)
+        return self.commit_plan(self.plan)
+
+    def commit(self, conditions: Conditions) -> Activation:
+        """Commit the next step of ``self.plan``, as far as the rules still allow it."""
+        return self.commit_plan(next_step(self.situation(conditions), self.settings, self.plan))
 
     def commit_plan(self, plan: Solution) -> Activation:
         """Commit the first step of a plan that was made for the next step."""
-        self.plan = plan
-        return self._commit(plan.window, plan.chosen)
-
-    def commit(self, conditions: Conditions) -> Activation:
-        """Commit the next step of ``self.plan``, less whatever the rules no longer allow.
-
-        A method that does not look ahead needs no plan, and fills this one step afresh. So does
-        greedy in place of a search that has no plan for this step.
-        """
-        situation = self.situation(conditions)
-        steps = None if self.problem.constraint_arrays.timed else 1  # a run must fit all its steps
-        wanted = self.plan.remainder(self.next_step) if self.plan and self.looks_ahead else None
-        if wanted is not None:
-            window = Window.of(situation, steps)
-            return self._commit(window, Schedule.of(window.rules.repaired(wanted[:1])))
-        settings = self.settings
-        if settings.method in SEARCHES:
-            settings = replace(settings, method="greedy")
-        quick = solve(
-            situation, settings, steps=None if settings.looks_ahead(self.problem) else steps
-        )
-        if quick.turn != self.usage.turn:
-            self.usage = replace(self.usage, turn=quick.turn)
-        return self._commit(quick.window, quick.chosen)
-
-    def _commit(self, window: Window, chosen: Schedule) -> Activation:
-        active, reading, situation = chosen.active[0], chosen.reading[0], window.situation
-        activation = Activation(
-            self.next_step, self.next_time, active, reading, window.available[0]
-        )
-        self.forecast.commit(activation.time, reading, situation.conditions)
+        active, reading, window = plan.chosen.active[0], plan.chosen.reading[0], plan.window
+        situation, time = window.situation, self.next_time
+        self.last = Activation(self.next_step, time, active, reading, window.available[0])
+        self.forecast.commit(time, reading, situation.conditions)
         if self.answers:
-            self.answers.ask(Request(activation.time, reading, situation.conditions))
+            self.answers.ask(Request(time, reading, situation.conditions))
         if self.settings.objective == "mse":
             self._committed = [b.sqrt_cov for b in self.forecast.beliefs], situation.past_weights
-        self.usage = used(self.usage, window.limits, activation.time, active)
-        if self.usage.credit > (most := window.rules.dearest_run()):
-            self.usage = replace(self.usage, credit=most)  # or a lull would end in a burst
+        self.usage = plan.usage()
         self.next_step += 1
-        self.last = activation
-        return activation
+        return self.last
 
     def skip_to(self, step: int) -> None:
         """Pass over steps. Sensors that were on have stayed on, and are charged for it."""
         if step > self.next_step:
-            still_on = ~np.isnan(self.usage.on_since)
-            time, limits = self.problem.horizon.time(step - 1), self.problem.constraint_arrays
-            self.usage = used(self.usage, limits, time, still_on, step - self.next_step)
+            self.usage = self.usage.skipped(self.problem, self.next_step, step)
             self.next_step = step
-
-    def resume(self, spent: Array, last_on: Array) -> None:
-        """Count what came before: the energy of the latest steps, oldest first, and the time
-        (m,) at which each sensor was last on."""
-        limits = self.problem.constraint_arrays
-        limit = limits.free_energy or 0.0
-        # What the latest steps spent beyond an even pace is still owed.
-        owed = np.cumsum(spent[::-1] - limit / limits.energy_steps).max(initial=0.0)
-        self.usage = replace(self.usage, spent=spent, last_on=last_on, credit=-min(owed, limit))
 
     def release(self) -> None:
         """Note that the sensors are no longer being kept on."""
-        self.usage = replace(self.usage, on_since=np.full(len(self.problem.sensors), np.nan))
+        self.usage = self.usage.released()
 
 
 def _uncalibrated(block: Block, belief: Belief) -> Estimate:

@@ -24,7 +24,11 @@ def follow(manager, start, end, model_at=None, stamped=True):
             manager.set_model(build_problem(model_at(count)), now * stamped, now)
         running = manager.running
         sent += [
-            (a.step + running.step_offset, running.clock.stamp(a.time), running.model.names_of(a.reading))
+            (
+                a.step + running.step_offset,
+                running.clock.stamp(a.time),
+                running.model.names_of(a.reading),
+            )
             for a in manager.tick(now, None)
         ]
     return sent

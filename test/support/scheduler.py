@@ -78,7 +78,10 @@ def taking_turns(noise=1.0, warm_up=0.0, **extra):
         "state": ["x", "y"],
         "dynamics": {"type": "continuous", "A": [[0, 0], [0, 0]], "Q": noise},
         "prior": {"covariance": [2, 1]},
-        "sensors": [{"name": "see_x", "C": [1, 0], **sensor}, {"name": "see_y", "C": [0, 1], **sensor}],
+        "sensors": [
+            {"name": "see_x", "C": [1, 0], **sensor},
+            {"name": "see_y", "C": [0, 1], **sensor},
+        ],
         "horizon": {"steps": 6, "period": 0.1},
         "budget": 1,
         **extra,

@@ -158,11 +158,12 @@ class ModelInput:
         return is_joining or is_stream
 
     def _offer(self, model: _Model) -> None:
-        problem = model.problem
+        problem, self.frame_id = model.problem, model.frame_id
         self.is_repeat = self._running is not None and model.digest == self._running.digest
         try:
             self._accept(problem, model.stamp)
         except InputError as error:
+            self.frame_id = self._running.frame_id if self._running else ""
             self._refuse(error, model)
             return
         self.refusal, self._refused = "", None
@@ -171,7 +172,7 @@ class ModelInput:
             self._logger.info(
                 f"model taken: {len(problem.state_names)} states, {len(problem.sensors)} sensors"
             )
-        self._running, self.frame_id, self._taken_at = model, model.frame_id, now
+        self._running, self._taken_at = model, now
 
     def _refuse(self, error: InputError, model: _Model | None) -> None:
         refusal = f"model refused: {error}"

@@ -16,6 +16,7 @@ from ..node import qos
 from ..node.shell import Warnings, now_of, wall_timer
 from .estimate_inputs import EstimateInputs
 from .model import ModelInput
+from .route_topics import RouteTopics
 from .standard_topics import TopicConditions
 
 _NEED_RELIABLE = {
@@ -52,6 +53,7 @@ class SchedulerInputs:
             node, SensorAvailability, "sensor_availability", self._on_availability, _ANY_PUBLISHER
         )
         self.estimates = EstimateInputs(node, manager, warnings, self.model, self.now, on_change)
+        self.route = RouteTopics(node, manager, lambda: self.model.frame_id)
         self._topics = TopicConditions(node, manager, warnings)
         wall_timer(node, 1.0, self._look_around)
 
@@ -71,10 +73,11 @@ class SchedulerInputs:
         self.model.retry()
 
     def troubles(self) -> list[str]:
-        return [*self.estimates.troubles(), *self._warnings.recent()]
+        return [*self.estimates.troubles(), *self.route.troubles(), *self._warnings.recent()]
 
     def _look_around(self) -> None:
         self._topics.look()
+        self.route.refresh()
         for topic, kind in (_NEED_RELIABLE | _OTHER_TYPES).items():
             for text in qos.mismatches(self._node, topic, kind, reliable=topic in _NEED_RELIABLE):
                 self._warnings.add(text)
@@ -84,6 +87,7 @@ class SchedulerInputs:
         running = self._manager.set_model(problem, stamp, self.now())
         if running is not before:
             self._topics.look()
+            self.route.refresh()
         self._on_model(running.scheduler.problem)
 
     def _on_availability(self, message: SensorAvailability) -> None:

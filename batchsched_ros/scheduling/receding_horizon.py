@@ -1,6 +1,0 @@
-"""The former names of ``scheduler``."""
-
-from .scheduler import Activation, Scheduler
-
-RecedingHorizon = Scheduler.of
-__all__ = ["Activation", "RecedingHorizon"]
