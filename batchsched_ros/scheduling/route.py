@@ -52,7 +52,8 @@ class Route:
         return Route(points) if len(points) > 1 else None
 
     def at(self, places: Array) -> Points:
-        """It stops at its end."""
+        """A route that ends where it begins is driven again. Any other stops at its end."""
+        places = places % self.length if self._points[0] == self._points[-1] else places
         return np.asarray(np.interp(places, self._places, self._points))
 
     def locate(

@@ -45,6 +45,11 @@ def test_a_plan_turns_the_corner_and_stops_at_the_end():
     assert A[[5, 15, 128], :2, 2] == pytest.approx(np.array([[0, 1], [-1, 0], [0, 0]]))
 
 
+def test_a_closed_route_is_driven_again():
+    means = path_of(initial_course(rover(route=[[0, 0], [3, 0], [3, 4], [0, 0]]))).means
+    assert means[[2, 14], :2] == pytest.approx(np.array([[2, 0], [2, 0]]))
+
+
 def test_a_target_with_no_input_follows_the_route_at_its_own_speed():
     means = path_of(initial_course(walker([GNSS], (0, 0, 2, 0), period=1, route=CORNER))).means
     assert means[10, :2] == pytest.approx([10, 10])
