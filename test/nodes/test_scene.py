@@ -7,9 +7,9 @@ import pytest
 from visualization_msgs.msg import Marker
 
 from batchsched_ros import build_problem, load_problem
+from batchsched_ros.estimation.estimate import Estimate
 from batchsched_ros.numerics.rotations import quat2mat
 from batchsched_ros.ros.codecs.scene import MarkerScene
-from batchsched_ros.runtime.estimates import Estimate
 from support import problems
 from support.files import MODELS, ROOT
 from support.tracks import GNSS, robot

@@ -11,12 +11,12 @@ from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from ...estimation.estimate import Estimate
 from ...model.problem import Problem
 from ...model.sensors import Placed, Sensor
 from ...model.zones import outline
 from ...numerics.linalg import Array
 from ...numerics.rotations import euler2quat, mat2euler, quat2mat
-from ...runtime.estimates import Estimate
 from ...scheduling.result import Solution
 
 Colour = tuple[float, float, float, float]
