@@ -10,7 +10,7 @@ from ..model.channels import Channel
 from ..model.problem import Problem
 from ..numerics.linalg import Mask
 from .consistency import overconfidence
-from .mirror import mirrors
+from .mirror import Mirror, mirrors
 from .screening import REMEMBERED as REMEMBERED
 from .screening import Screening
 from .sensor_health import FAILING, Requests, Settled
@@ -39,9 +39,13 @@ class Diagnosis:
         self._heard = [-math.inf] * len(tracks)  # the time of each block's latest reading
         self._unanswered: dict[int, tuple[int, float]] = {}  # by block: times since, and the last
         self._overconfident: dict[int, str] = {}  # by block
-        self._mirrors = mirrors(problem)
-        self._ambiguous = [m for m in self._mirrors if m.is_near(tracks[m.block].state.belief)]
         self._since = math.inf  # when warnings were first asked for
+        self._mirrors: list[Mirror] | None = mirrors(problem)
+        self._ambiguous: set[str] = set()  # the warnings of those that the belief has come near
+        self._of_mirrors(problem.horizon.time(0))
+
+    def revise(self, problem: Problem) -> None:
+        self._problem, self._mirrors = problem, None
 
     def note_reading(self, time: float, channel: Channel) -> None:
         self._heard[channel.block] = max(self._heard[channel.block], time)
@@ -172,7 +176,9 @@ class Diagnosis:
         names = list(dict.fromkeys(silent))
         verb = "has" if len(names) == 1 else "have"
         held = "the last is held, and the uncertainty grows"
-        return [f"{', '.join(names)} {verb} given no input for a while; {held}"] * bool(names)
+        return [
+            f"{', '.join(names)} {verb} given no input for a while, or only NaN; {held}"
+        ] * bool(names)
 
     def _of_innovations(self, time: float) -> list[str]:
         texts = []
@@ -210,13 +216,15 @@ class Diagnosis:
         )
 
     def _of_mirrors(self, time: float) -> list[str]:
-        known = {id(mirror) for mirror in self._ambiguous}
-        self._ambiguous += [
-            mirror
+        self._mirrors = mirrors(self._problem) if self._mirrors is None else self._mirrors
+        texts = [
+            mirror.warning
             for mirror in self._mirrors
-            if id(mirror) not in known and mirror.is_near(self._tracks[mirror.block].at(time))
+            if mirror.warning in self._ambiguous
+            or mirror.is_near(self._tracks[mirror.block].at(time))
         ]
-        return [mirror.warning for mirror in self._ambiguous]
+        self._ambiguous = set(texts)
+        return texts
 
 
 def track_of(problem: Problem, targets: Sequence[int]) -> str:

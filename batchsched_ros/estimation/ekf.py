@@ -58,7 +58,7 @@ class FilterState(NamedTuple):
 
 class Filter:
     def __init__(self, problem: Problem, block: Block, inputs: InputHistory) -> None:
-        self._block, self._horizon, self._robust = block, problem.horizon, problem.robust
+        self.block, self._horizon, self._robust = block, problem.horizon, problem.robust
         self._memory = (problem.robust or Robustness()).memory
         # A plain linear Kalman filter finds its way back by itself.
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
@@ -74,7 +74,7 @@ class Filter:
         time, readings, was_missed = arrival
         if not readings:
             return state._replace(time=time, belief=belief)
-        block, step, doubt = self._block, self._horizon.nearest(time), state.doubt
+        block, step, doubt = self.block, self._horizon.nearest(time), state.doubt
         seen = innovations(block, step, readings, belief.mean)
         curved = curvature(block.bank, step, belief, seen, state.curvature)
         weights = np.reciprocal(curved.variances)
@@ -130,7 +130,7 @@ class Filter:
                 continue
             predicted = seen.predicted[slot, :size]
             innovation = arrival.readings[slot].value - predicted
-            innovation[self._block.bank.angles[slot, :size]] = 0.0
+            innovation[self.block.bank.angles[slot, :size]] = 0.0
             if own.is_left_out:
                 jump = own.jump.continued(arrival.time, innovation, math.sqrt(nis[at] / size))
             elif own.agreed is None or any(each.is_left_out for each in state.channels.values()):

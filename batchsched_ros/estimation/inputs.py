@@ -35,6 +35,16 @@ class InputHistory:
     """
 
     def __init__(self, problem: Problem) -> None:
+        self.revise(problem)
+        count = len(problem.input_names)
+        self._first = np.full(count, np.inf)  # the time of each entry's first sample
+        # Row 0 stands for all time before the first sample. There is room after `_count` rows.
+        self._times, self._given = np.array([-np.inf]), np.empty((1, count))
+        start = np.array([np.nan, -np.inf, -np.inf, 0, 0, 0, np.inf])
+        self._known = np.tile(start[:, None], (1, 1, count))
+        self._count = self._filled = 1  # rows in all, and those of `_known` that are up to date
+
+    def revise(self, problem: Problem) -> None:
         each = [(t.dynamics, i) for t in problem.targets for i in range(t.dynamics.input_size)]
         topics = [(i == 1 and d.turn_rate_topic) or d.topic for d, i in each]
         self._names = [
@@ -49,12 +59,6 @@ class InputHistory:
             [i for i, t in enumerate(problem.targets) for _ in range(t.dynamics.input_size)]
         )
         self._siblings = (owners[:, None] == owners).astype(float)  # the entries of one target
-        self._first = np.full(len(each), np.inf)  # the time of each entry's first sample
-        # Row 0 stands for all time before the first sample. There is room after `_count` rows.
-        self._times, self._given = np.array([-np.inf]), np.empty((1, len(each)))
-        start = np.array([np.nan, -np.inf, -np.inf, 0, 0, 0, np.inf])
-        self._known = np.tile(start[:, None], (1, 1, len(each)))
-        self._count = self._filled = 1  # rows in all, and those of `_known` that are up to date
 
     @property
     def times(self) -> Array:
@@ -98,6 +102,10 @@ class InputHistory:
         self._fill()
         held, due = self._known[row, _HELD], self._known[row, _DUE]
         return np.where((due < time) & (np.abs(held) < self._still), np.nan, held)
+
+    def has_moved(self, block: Block) -> bool:
+        self._fill()
+        return bool(np.isfinite(self._known[self._count - 1, _MOVED, block.inputs]).any())
 
     def names_of(self, block: Block) -> list[str]:
         """The topics or entries of its input."""

@@ -75,18 +75,26 @@ class Screening:
 
     def __init__(self, problem: Problem, tracks: Sequence[Track]) -> None:
         self.faults: dict[int, tuple[float, str]] = {}
-        self.problem, self._tracks = problem, tracks
+        self._tracks = tracks
+        self.revise(problem)
         self._suspicion: dict[int, float] = {}  # by channel, from its impossible angles
         self._misfits: dict[int, float] = {}  # likewise, from headings that fit badly
-        self._bounds = [tuple(channel.model.bounds) for channel in problem.channels]
-        self._angles = [channel.model.angles for channel in problem.channels]
         self._values = [
             _Values(np.sqrt(channel.model.R[0].diagonal()).tolist()) for channel in problem.channels
         ]
 
+    def revise(self, problem: Problem) -> None:
+        self._problem = problem
+        self._bounds = [tuple(channel.model.bounds) for channel in problem.channels]
+        self._angles = [channel.model.angles for channel in problem.channels]
+
     def passes(self, time: float, index: int, value: Array) -> bool:
         """Whether the reading of channel ``index`` may be fused."""
-        channel, numbers, values = self.problem.channels[index], value.tolist(), self._values[index]
+        channel, numbers, values = (
+            self._problem.channels[index],
+            value.tolist(),
+            self._values[index],
+        )
         for component, least, most, cause in self._bounds[index]:
             if not least <= numbers[component] <= most:
                 self._blame(time, index, f"{cause.format(numbers[component])}; it is not fused")
@@ -124,7 +132,7 @@ class Screening:
         """A fault that goes on keeps its first words, which may hold a number."""
         since, text = self.faults.get(index, (-math.inf, ""))
         if time > since + REMEMBERED:
-            text = f"{self.problem.channels[index].name}: {cause}"
+            text = f"{self._problem.channels[index].name}: {cause}"
         self.faults[index] = time, text
 
     def _is_fresh(self, time: float, index: int) -> bool:
@@ -143,7 +151,7 @@ class Screening:
 
     def _has_moved(self, time: float, index: int) -> bool:
         """Whether by the measured input the reading must have changed since it first came."""
-        channel, values = self.problem.channels[index], self._values[index]
+        channel, values = self._problem.channels[index], self._values[index]
         track = self._tracks[channel.block]
         if not track.is_driven:
             return False
@@ -164,7 +172,7 @@ class Screening:
 
     def _look_for_turn(self, time: float, index: int, at: int, old: float, new: float) -> None:
         """A reading that misses its prediction by a whole turn is of an undeclared angle."""
-        problem, channel = self.problem, self.problem.channels[index]
+        problem, channel = self._problem, self._problem.channels[index]
         expected, sigma, row = self._expected(time, channel, at)
         layout = problem.blocks[channel.block].layout
         state = int(layout.states[np.abs(row[layout.own]).argmax()])
@@ -177,7 +185,7 @@ class Screening:
 
     def _look_for_degrees(self, time: float, index: int, at: int, number: float) -> None:
         """A heading may count its turns, so one beyond a turn is suspect only if it fits badly."""
-        expected, sigma, _ = self._expected(time, self.problem.channels[index], at)
+        expected, sigma, _ = self._expected(time, self._problem.channels[index], at)
         is_far = abs(math.remainder(number - expected, _TURN)) > 4 * sigma
         count = self._misfits.get(index, 0.0) + (1.0 if is_far else -0.25)
         self._misfits[index] = min(max(count, 0.0), _MOST_SUSPICION)
@@ -193,7 +201,7 @@ class Screening:
     def _predicted(self, time: float, channel: Channel, state: Array) -> tuple[Array, Array, Array]:
         """The reading of ``state``, the standard deviations of its noise, and its Jacobian."""
         bank, size = self._tracks[channel.block].block.bank, channel.size
-        step = np.array([self.problem.horizon.nearest(time)])
+        step = np.array([self._problem.horizon.nearest(time)])
         values, whitened_jacobians, _ = bank.observe(step, state[None])
         unwhiten = bank.noise_roots(step)[0, channel.slot, :size]
         jacobian = unwhiten @ whitened_jacobians[0, channel.slot]

@@ -113,17 +113,20 @@ class Requests:
     def __init__(self, problem: Problem) -> None:
         count = len(problem.sensors)
         self.misses = MissedReadings(count)
-        self._horizon, self._memory = problem.horizon, (problem.robust or Robustness()).memory
+        self.revise(problem)
         self._open: deque[tuple[float, int]] = deque(maxlen=_MOST_REQUESTS)
         self._heard = [-math.inf] * count  # the latest stamp of each sensor
         self._miss_rates = [NO_EVIDENCE] * count
-        self._has_topic = [sensor.topic is not None for sensor in problem.sensors]
         # Seconds that each was asked in vain: since its last answer, and before each of the last.
         self._waited, self._waits = (
             [0.0] * count,
             [deque[float](maxlen=_WAITS) for _ in range(count)],
         )
         self._missed_at = [math.inf] * count  # the last request, if it was missed
+
+    def revise(self, problem: Problem) -> None:
+        self._horizon, self._memory = problem.horizon, (problem.robust or Robustness()).memory
+        self._has_topic = [sensor.topic is not None for sensor in problem.sensors]
 
     def add(self, time: float, sensors: Iterable[int]) -> None:
         self._open.extend([(time, sensor) for sensor in sensors])

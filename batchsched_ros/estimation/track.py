@@ -1,6 +1,7 @@
 """The filter of one block, over readings that come in any order."""
 
 from bisect import bisect_left, bisect_right
+from collections import deque
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .smoother import Update
 HISTORY = 30.0  # s for which a late reading can be put in its place
 _FEWEST_KEPT = 256  # times, however long ago
 _MOST_NUMBERS = 20_000_000  # that are kept, if there are more than the fewest times
+_KEPT_MODELS = 100  # for late readings; an older one is fused under the oldest of these
 _KEPT_AHEAD = 16  # predictions, so that a look back does not start from the last reading
 
 
@@ -35,6 +37,7 @@ class Track:
         keeps_log: bool = False,
     ) -> None:
         self.block, self.inputs, self._filter = block, inputs, Filter(problem, block, inputs)
+        self._earlier: deque[tuple[float, Filter]] = deque(maxlen=_KEPT_MODELS)  # each with its end
         self._times: list[float] = []
         self._arrivals: list[Arrival] = []
         # Before the first of those times, and after each as far as they have been filtered.
@@ -90,6 +93,27 @@ class Track:
             del times[0], self._arrivals[0], self._states[0]
         return list(fresh)
 
+    def revise(self, problem: Problem, block: Block, time: float, prior: Belief | None) -> None:
+        """Go on with another model from ``time``, and from ``prior`` if there is one."""
+        if prior is not None:
+            self._times, self._arrivals, self._states = [], [], [FilterState(time, prior, {})]
+        elif time > self.start:
+            time = max(time, self.end)
+            self.add(time, {})
+            self._earlier.append((time + MIN_GAP / 2, self._filter))
+            self._state(len(self._times))
+        self.block, self._filter = block, Filter(problem, block, self.inputs)
+        del self._ahead_times[1:], self._ahead[1:]
+
+    def _filter_at(self, time: float) -> Filter:
+        """That of the model which held just before ``time``."""
+        found = self._filter
+        for until, earlier in reversed(self._earlier):
+            if until < time:
+                break
+            found = earlier
+        return found
+
     def reconsider(self, time: float) -> None:
         """Note that the input from ``time`` on has changed."""
         del self._states[bisect_right(self._times, time + MIN_GAP / 2) + 1 :]
@@ -111,7 +135,7 @@ class Track:
             start, belief = self._nearest(self._state(count), times[first])
             own = np.maximum(times[span], start)
             means[span], sqrt_covs[span] = both = self.inputs.predict(
-                self.block, belief, start, own
+                self._filter_at(own[0]).block, belief, start, own
             )
             self._remember(own.tolist(), list(map(Belief, *both)))
             first = span.stop
@@ -132,7 +156,7 @@ class Track:
         while len(states) <= count:
             arrival = self._arrivals[len(states) - 1]
             belief = self._predicted(states[-1], arrival.time)
-            states.append(self._filter.update(states[-1], belief, arrival))
+            states.append(self._filter_at(arrival.time).update(states[-1], belief, arrival))
         return states[count]
 
     def _predicted(self, state: FilterState, time: float) -> Belief:
@@ -140,7 +164,7 @@ class Track:
             return state.belief
         start, belief = self._nearest(state, time)
         if time > start:
-            belief = self.inputs.predict_one(self.block, belief, start, time)
+            belief = self.inputs.predict_one(self._filter_at(time).block, belief, start, time)
             self._remember([time], [belief])
         return belief
 

@@ -12,6 +12,7 @@ from ..model.channels import Channel
 from ..model.errors import InputError
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
+from ..model.updates import changed_priors
 from ..numerics.linalg import Array, Mask
 from .belief import Belief, inherited, priors
 from .diagnosis import Diagnosis
@@ -36,6 +37,7 @@ class Tracker:
         self.variances: Array | None = None  # (c, d), the latest that each channel gave
         self.refused: list[int] = []  # channels of the last `add` whose readings were not fused
         self._has_begun = False
+        self._read_at = [-np.inf] * len(problem.channels)  # the stamp of each one's latest reading
         self.inputs = InputHistory(problem)
         self._tracks = [
             Track(problem, block, self.inputs, self.time, belief, keeps_log=keeps_log)
@@ -56,6 +58,15 @@ class Tracker:
             if belief is not None:
                 self._tracks[index] = Track(self.problem, block, self.inputs, time - shift, belief)
 
+    def revise(self, problem: Problem, time: float) -> None:
+        """From ``time`` on, follow an update of the model: one with the same states and sensors.
+        A changed prior replaces the belief."""
+        changed, self.problem = changed_priors(self.problem, problem), problem
+        for index, (track, block) in enumerate(zip(self._tracks, problem.blocks, strict=True)):
+            track.revise(problem, block, time, Belief(*block.prior) if index in changed else None)
+        for part in self.inputs, self._requests, self._screening, self._diagnosis:
+            part.revise(problem)
+
     # What it is fed
 
     def add(self, time: float, readings: Readings, variances: Readings | None = None) -> bool:
@@ -75,7 +86,7 @@ class Tracker:
         for index, value in readings.items():
             channel = channels[index]
             taken = time - problem.sensors[channel.sensor].delay
-            is_in_time = self._tracks[channel.block].accepts(taken)
+            is_in_time = taken > self._tracks[channel.block].start - MIN_GAP
             if is_in_time and self._screening.passes(taken, index, value):
                 reading = Reading(value, variances.get(index) if variances else None)
                 groups.setdefault((channel.block, taken), {})[channel.slot] = reading
@@ -99,8 +110,9 @@ class Tracker:
     def _note(self, time: float, index: int, reading: Reading) -> None:
         problem = self.problem
         self._answer(time, problem.channels[index])
-        if reading.variance is None and self.variances is None:
+        if time < self._read_at[index] or (reading.variance is None and self.variances is None):
             return
+        self._read_at[index] = time
         if self.variances is None:
             self.variances = np.full((len(problem.channels), problem.reading_size), np.nan)
         own = np.nan if reading.variance is None else reading.variance
@@ -176,6 +188,13 @@ class Tracker:
             if track.block.layout.moments.size
             for name, learnt in track.block.layout.learnt(*track.at(time)).items()
         }
+
+    def is_parked(self, channel: int, time: float) -> bool | None:
+        """Whether what ``channel`` reads has stood since its first input. None before that."""
+        track = self._tracks[self.problem.channels[channel].block]
+        if (input := self.inputs.at(time)) is None or np.isnan(input[track.block.inputs]).any():
+            return None
+        return track.is_still(time) and not self.inputs.has_moved(track.block)
 
     def is_waiting(self, time: float) -> bool:
         """Whether a request up to ``time`` is neither answered nor settled."""

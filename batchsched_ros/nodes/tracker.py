@@ -3,7 +3,9 @@
 from ..ros.node.startup import run
 
 # isort: split
+import math
 import sys
+import time as wall
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -12,7 +14,9 @@ from std_msgs.msg import Header
 from batchsched_ros.msg import Conditions, SensorActivation, SensorMeasurements
 
 from ..conversion import Converted
+from ..estimation.tracker import MAX_DELAY
 from ..model.problem import Problem
+from ..model.updates import mismatch, shifted
 from ..ros.codecs import messages
 from ..ros.codecs.measurements import read_activation, read_conditions, read_measurements
 from ..ros.io.model import Copies
@@ -28,10 +32,14 @@ from ..runtime.estimates import Throttle
 from ..runtime.tracker import LiveTracking
 
 _DECLARED = (
-    Parameter("max_delay", 0.2, "Seconds after which a requested reading is missed.", (0, 60)),
+    Parameter(
+        "max_delay", MAX_DELAY, "Seconds after which a requested reading is missed.", (0, 60)
+    ),
     Parameter("child_frame_id", "base_link", "The robot's frame, in the odometry and on /tf."),
     Parameter("publish_tf", False, "Publish the estimate on /tf.", fixed=True),
+    Parameter("transform_tolerance", 0.2, "Seconds by which map -> odom is dated ahead.", (0, 60)),
 )
+_RECURS = 30.0  # s within which a second start from the same model is worth a warning
 _ANY_RELIABILITY = (qos.RELIABLE, qos.BEST_EFFORT)
 
 
@@ -46,6 +54,7 @@ class TrackerNode(ModelFollower):
         self._diagnostics = qos.publisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._topics = StandardTopics(self, self.warnings, self._on_standard_message)
         self._unstamped, self._health = Copies(0.25), Throttle()
+        self._repeated_at = -math.inf
         for route, profile in enumerate(_ANY_RELIABILITY):
             hear = partial(self._on_measurements, route)
             qos.subscribe(self, SensorMeasurements, "measurements", hear, (profile,))
@@ -61,7 +70,35 @@ class TrackerNode(ModelFollower):
         if earlier:
             live.inherit(self._live, earlier.time(clock.origin))
         self._live, self._model_clock = live, clock
-        self._topics.follow(problem)
+        self._follow(problem, is_update=False)
+
+    def _accept(self, problem: Problem, stamp: int) -> None:
+        """An update keeps the clock and the belief. Any other model starts afresh."""
+        now, is_repeat = self.now(), self.model_input.is_repeat
+        if is_repeat:
+            if wall.monotonic() < self._repeated_at + _RECURS:
+                self.warnings.add(
+                    "the same model keeps coming under new stamps, and each time the tracker "
+                    "starts again from its prior; publish it once, or keep its stamp"
+                )
+            self._repeated_at = wall.monotonic()
+        running, clock = self.following or (None, None)
+        if (
+            is_repeat
+            or not (running and clock and clock.takes_update(stamp, now))
+            or mismatch(running, problem)
+        ):
+            super()._accept(problem, stamp)
+            return
+        problem = shifted(problem, clock.shift_of(problem.horizon, stamp, now))
+        time, present = self._times(stamp)
+        self._live.revise(problem, min(max(time, present - self._options["max_delay"]), present))
+        self.following = problem, clock
+        self._follow(problem, is_update=True)
+
+    def _follow(self, problem: Problem, *, is_update: bool) -> None:
+        frames = self.model_input.frame_id or "map", self._options["child_frame_id"]
+        self._topics.follow(problem, *frames, is_update=is_update)
         self._odometry.follow(problem)
 
     def _times(self, stamp: int = 0) -> tuple[float, float]:
@@ -129,18 +166,19 @@ class TrackerNode(ModelFollower):
         now, _ = self._times()
         live, head = self._live, self._header_at(now)
         self._output.health(live.problem, head, live.tracker.health(now))
-        self._output.report(head, live, self._findings(now))
+        self._output.report(head, live.tracker, self._findings(now))
 
     def _publish_estimate(self, now: float) -> None:
         self._health.offer(self._publish_health, self._model_clock.stamp(now))
         live, head = self._live, self._header_at(self._live.time)
-        self._output.estimate(live.problem, head, live.tracker.predicted(live.time))
+        self._output.estimate(live.problem, head, live.estimate())
 
     def _publish_odometry(self) -> None:
         tracker, time = self._live.tracker, self._live.time
         if self._odometry.is_wanted:
             head, frame = self._header_at(time), self._options["child_frame_id"]
-            self._odometry.publish(head, frame, tracker.predicted(time), tracker.input)
+            tolerance = self._options["transform_tolerance"]
+            self._odometry.publish(head, frame, tracker.predicted(time), tracker.input, tolerance)
 
     def _findings(self, now: float) -> list[str]:
         of_data = self._live.warnings(now, self._options["max_delay"])
@@ -151,9 +189,10 @@ class TrackerNode(ModelFollower):
         if self.following:
             now, _ = self._times()
             findings, values = self._findings(now), self._live.figures(now)
-            self._output.report(self._header_at(now), self._live, findings)
-            if of_data := self._live.warnings(now, self._options["max_delay"]):
-                text = "; ".join(of_data + self._topics.troubles())
+            self._output.report(self._header_at(now), self._live.tracker, findings)
+            of_data = self._live.warnings(now, self._options["max_delay"])
+            if of_data or self._odometry.troubles:
+                text = "; ".join(of_data + self._topics.troubles() + self._odometry.troubles)
                 self.get_logger().warning(text, throttle_duration_sec=10.0)
         if self._topics.datum:
             values["datum"] = "[{:.8f}, {:.8f}, {:.2f}]".format(*self._topics.datum)

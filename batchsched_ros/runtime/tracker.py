@@ -2,23 +2,29 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..conversion import Converted
+from ..estimation.belief import Belief
 from ..estimation.tracker import Readings, Tracker
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.sizes import MIN_GAP
+from ..model.zones import marginals, max_sigma_at
 from ..numerics.linalg import Array
-from .clock import StampWatch
+from .clock import BEHIND, StampWatch
 
 _CLOCK_SKEW = 1.0  # s that a stamp may be ahead of the clock, and still be used
 _LATE_START = 3.0  # s after the model's start from which that is worth a warning, and for how long
 _BLACKOUT = 1.0  # s without SensorMeasurements, after which a miss too brings an estimate
 _OLDEST_INPUT = 60.0  # s; an older one would have all that came since filtered again
+_PATIENCE = 1.0  # s, and two steps, for which max_sigma may be passed or an activation be late
+_MOST_NAMED, _MOST_LEARNT = 3, 100  # states in a warning, and in the diagnostics
+_SLACK = 1.05  # on max_sigma, which the scheduler holds at the steps and not between them
 # The least seconds between messages, so that a fast sensor brings no flood.
 _ESTIMATE_GAP, _ODOMETRY_GAP = 0.04, 0.015
 
@@ -45,8 +51,6 @@ class LiveTracking:
         self.problem, self.tracker = problem, Tracker(problem)
         self._joined = math.inf  # when it first saw the clock
         self.time = problem.horizon.time(0)  # of the estimate; it never goes back
-        self.variances: dict[int, Array] = {}  # the latest on each channel's topic
-        self._variance_times: dict[int, float] = {}
         self._stamps = StampWatch()
         self._announced: dict[int, _Timeline[Array]] = defaultdict(_Timeline)  # by channel
         self._modes: dict[str, _Timeline[int | None]] = defaultdict(_Timeline)  # None: changing
@@ -55,21 +59,38 @@ class LiveTracking:
         self._measured = math.inf  # when SensorMeasurements last had something new
         self._odometry_time = -math.inf
         self._due_since = math.inf
+        self._first_stamps: dict[str, float] = {}  # by topic
+        self._latched: dict[str, Converted] = {}  # old first messages, until the wheels have spoken
+        self._activated: float | None = None  # the time of the last activation
+        self._within = -math.inf  # when max_sigma was last seen to hold
 
     def inherit(self, earlier: "LiveTracking", shift: float) -> None:
         """``shift`` is the earlier model's time at which this one's is zero."""
         self.tracker.inherit(earlier.tracker, shift)
         self._joined = -math.inf
+        if earlier._activated is not None:
+            self._activated = max(earlier._activated - shift, self.time)
+
+    def revise(self, problem: Problem, time: float) -> None:
+        """Follow an update of the model from ``time`` on."""
+        self.problem = problem
+        self.tracker.revise(problem, time)
 
     def settle(self, now: float, max_delay: float) -> bool:
         """Call it as the clock runs. Returns whether a requested reading was missed."""
         self._joined = min(self._joined, now)
-        return self.tracker.settle(now - max_delay)
+        if self._latched and now >= self.problem.horizon.time(0):
+            self._take_latched(now)
+        has_missed = self.tracker.settle(now - max_delay)
+        if has_missed:  # the scheduler takes a reading to have come, until an estimate says no
+            self._fused, self._due_since = now, -math.inf
+        return has_missed
 
     def take_activation(
         self, time: float, now: float, on: Iterable[int], reading: list[int]
     ) -> None:
         self.tracker.expect(time, reading)
+        self._activated = time
         for index in on:
             sensor = self.problem.sensors[index]
             if sensor.mode is not None:  # drivers are switched as the activation goes out
@@ -105,18 +126,48 @@ class LiveTracking:
 
     def take_message(self, topic: str, time: float, now: float, converted: Converted) -> None:
         """What a standard message holds."""
+        if self._is_latched(topic, time, now, converted):
+            return
         self._check_stamp(topic, time, now)
         self._heard = now
         if converted.input is not None:
             self.take_input(topic, time, now, converted.input)
+        self._fuse(time, now, converted)
+        self.time = max(self.time, time)
+
+    def _fuse(self, time: float, now: float, converted: Converted) -> None:
         taken = {i: each for i, each in converted.readings.items() if self._is_in_mode(i, time)}
         variances = {i: each.variances for i, each in taken.items()}
-        for channel, own in variances.items():
-            if time >= self._variance_times.get(channel, -math.inf):
-                self.variances[channel], self._variance_times[channel] = own, time
         if taken and self._add(time, {i: each.value for i, each in taken.items()}, variances):
             self._fused = now
-        self.time = max(self.time, time)
+
+    def _is_latched(self, topic: str, time: float, now: float, converted: Converted) -> bool:
+        """A localiser such as AMCL publishes only on motion, and latches its last pose. If a model
+        knows when its robot stands, such an old first message may be the present pose."""
+        start = self.problem.horizon.time(0)
+        if now < start and time != self._first_stamps.get(topic):  # the last one before it counts
+            self._first_stamps.pop(topic, None)
+        is_first, is_old = topic not in self._first_stamps, time < max(now - BEHIND, start)
+        if self._first_stamps.setdefault(topic, time) != time or not is_old:
+            self._latched.pop(topic, None)
+            return False
+        targets = (
+            self.problem.targets[self.problem.channels[i].target] for i in converted.readings
+        )
+        can_stand = [target.dynamics.still_below is not None for target in targets]
+        if converted.input is not None or not (can_stand and all(can_stand)):
+            return False
+        if is_first:
+            self._latched[topic] = converted
+        return True
+
+    def _take_latched(self, now: float) -> None:
+        for topic, converted in list(self._latched.items()):
+            parked = {self.tracker.is_parked(channel, now) for channel in converted.readings}
+            if None not in parked:
+                del self._latched[topic]
+                with suppress(InputError):  # it is too old for a robot that has moved since
+                    self._fuse(now if all(parked) else self._first_stamps[topic], now, converted)
 
     def _is_in_mode(self, channel: int, time: float) -> bool:
         """Where modes share a topic, a reading is of the last one that was on, and is of no use
@@ -170,8 +221,46 @@ class LiveTracking:
         """Whether standard messages drive it. SensorMeasurements bring an estimate each."""
         return self._heard > -math.inf and now >= self.problem.horizon.time(0)
 
+    def estimate(self) -> tuple[Belief, ...]:
+        """The belief of each block at ``time``."""
+        beliefs = self.tracker.predicted(self.time)
+        if not self._excess(beliefs):
+            self._within = max(self._within, self.time)
+        return beliefs
+
+    def _excess(self, beliefs: Sequence[Belief]) -> list[str]:
+        """The states whose sigma is over the ``max_sigma`` in force, the worst first."""
+        if not self.problem.bounded:
+            return []
+        means, variances = marginals(self.problem, beliefs)
+        bounds, sigmas = (
+            np.asarray(max_sigma_at(self.problem, means, variances)),
+            np.sqrt(variances),
+        )
+        over = sorted(np.flatnonzero(sigmas > _SLACK * bounds), key=lambda i: bounds[i] / sigmas[i])
+        return [f"{self.problem.state_names[i]} {sigmas[i]:.3g} > {bounds[i]:g}" for i in over]
+
+    def _of_loop(self, now: float, max_delay: float) -> list[str]:
+        """Whether the scheduler still runs, and holds max_sigma."""
+        horizon, texts = self.problem.horizon, []
+        patience = _PATIENCE + max_delay + 2 * horizon.typical_gap
+        if self._activated is not None:
+            step = horizon.first_from(self._activated + horizon.typical_gap / 100)
+            if not horizon.ended(step) and now > horizon.time(step) + patience:
+                texts.append(
+                    f"the scheduler has sent no activation for {now - self._activated:.0f} s; "
+                    "sensors that it switched off may stay off"
+                )
+        excess = self._excess(self.tracker.predicted(max(now, self.time)))
+        if not excess or self._within == -math.inf:
+            self._within = max(self._within, now, horizon.time(0))
+        if now > self._within + patience:
+            texts.append(f"sigma has passed max_sigma: {', '.join(excess[:_MOST_NAMED])}")
+        return texts
+
     def warnings(self, now: float, max_delay: float) -> list[str]:
         texts = [*self._stamps.warnings(now, max_delay), *self.tracker.warnings(now)]
+        texts += self._of_loop(now, max_delay)
         late = self._joined - self.problem.horizon.time(0)
         if late > _LATE_START and 0 <= now - self._joined < _LATE_START:
             texts.append(
@@ -182,13 +271,12 @@ class LiveTracking:
 
     def figures(self, now: float) -> dict[str, str]:
         """For the diagnostics."""
-        problem = self.problem
-        sigmas = np.empty(len(problem.state_names))
-        beliefs = self.tracker.predicted(max(now, self.time))
-        for block, belief in zip(problem.blocks, beliefs, strict=True):
-            sigmas[block.states] = np.linalg.norm(belief.sqrt_cov[block.layout.own], axis=1)
+        time, names = max(now, self.time), self.problem.state_names
+        sigmas = np.sqrt(marginals(self.problem, self.tracker.predicted(time))[1])
+        learnt = list(self.tracker.calibration(time).items())[:_MOST_LEARNT]
         return {
             "received": str(self.tracker.received.sum()),
             "missed": str(self.tracker.missed.sum()),
-            "largest_sigma": f"{sigmas.max():.4g} ({problem.state_names[sigmas.argmax()]})",
+            "largest_sigma": f"{sigmas.max():.4g} ({names[sigmas.argmax()]})",
+            **{name: f"{value:.4g} +/- {sigma:.2g}" for name, (value, sigma) in learnt},
         }

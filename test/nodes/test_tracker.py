@@ -1,7 +1,9 @@
 """The tracker as a process: standard messages in, and what it says when things are wrong."""
 
+import itertools
 import math
 import re
+import signal
 from importlib.util import find_spec
 
 import numpy as np
@@ -192,6 +194,91 @@ def test_a_new_model_keeps_the_targets_that_it_still_names(probe):
     assert odometry[-1].pose.pose.position.x == pytest.approx(7, abs=0.01)
 
 
+def test_updates_keep_the_belief_and_the_same_model_anew_does_not(probe):
+    def model(noise=1e-9, mean=0):
+        gauge = {"name": "gauge", "type": "linear", "C": 1, "R": 0.01}
+        dynamics = {"type": "continuous", "A": 0, "Q": noise}
+        prior = {"mean": [mean], "covariance": 100}
+        return ROBOT | {"dynamics": dynamics, "prior": prior, "sensors": [gauge]}
+
+    probe.start("tracker")
+    estimates, noises = probe.listen(StateEstimate, "state_estimate"), itertools.count(2)
+    publisher = probe.publisher(SensorMeasurements, "measurements", qos.RELIABLE)
+
+    def comes_to(mean, make, *values):
+        def publish():
+            if make:
+                probe.send_description(make(), delay=0)
+            readings = [Measurement(name="gauge", value=[value]) for value in values]
+            publisher.publish(SensorMeasurements(measurements=readings))
+
+        estimates.clear()
+        probe.wait(
+            lambda: len(estimates) > 20 and abs(estimates[-1].mean[0] - mean) < 0.01, mean, publish
+        )
+        return estimates[-1].covariance[0]
+
+    assert comes_to(7, lambda: model(1e-9 * next(noises)), 7.0) < 0.01 / 10
+    assert comes_to(7, lambda: model(1e-9 * next(noises))) < 0.01 / 10
+    assert comes_to(3, lambda: model(1e-9 * next(noises), mean=3)) == pytest.approx(100)
+    comes_to(5, None, 5.0)
+    assert comes_to(3, lambda: model(mean=3)) == pytest.approx(100)
+    tracker_says(probe, "the same model", lambda: probe.send_description(model(mean=3), delay=0))
+
+
+def test_a_parked_robot_takes_amcls_latched_pose_and_rests_its_lidar(probe):
+    amcl = ROBOT["sensors"][0] | {"name": "lidar", "warm_up": 0.5}
+    dynamics = ROBOT["dynamics"] | {
+        "still_below": [0.005, 0.005],
+        "input_scale": {"sigma": [0.1, 0]},
+    }
+    bound = {"x": 0.3, "y": 0.3}
+    poses = probe.publisher(PoseWithCovarianceStamped, "pose", qos.LATCHED)
+    poses.publish(pose(probe.now() - 600 * 10**9, 1.0, -2.0, 0.01))
+    probe.start("tracker")
+    probe.start("scheduler")
+    inputs, estimates = (
+        probe.publisher(Odometry, "odom"),
+        probe.listen(StateEstimate, "state_estimate"),
+    )
+    probe.send_description(ROBOT | {"dynamics": dynamics, "sensors": [amcl], "max_sigma": bound})
+
+    def stand():
+        inputs.publish(wheels(probe.now(), 0.001, 0.0))
+
+    probe.wait(lambda: estimates and estimates[-1].mean[1] < -1.9, "the latched pose", stand)
+    probe.wait_for_active([], stand)
+    assert not any(each.active for each in probe.next_activations(10, stand))
+    for node in ("scheduler", "tracker"):
+        probe.wait(lambda: probe.status(node).level == b"\0", f"{node} at OK", stand)  # noqa: B023
+    values = {pair.key: pair.value for pair in probe.status("tracker").values}
+    assert (values["received"], values["input_scale[0]"]) == ("1", "1 +/- 0.1")
+
+
+def test_a_scheduler_that_hangs_is_named_with_the_sigma_that_it_leaves(probe):
+    probe.start("tracker")
+    scheduler = probe.start("scheduler")
+    dynamics = ROBOT["dynamics"] | {"noise_density": [0.1, 0.01]}
+    model = {"dynamics": dynamics, "sensors": ROBOT["sensors"][:1], "max_sigma": {"x": 0.3}}
+    probe.send_description(ROBOT | model)
+    inputs, poses = (
+        driver(probe, Odometry, "odom"),
+        driver(probe, PoseWithCovarianceStamped, "pose"),
+    )
+
+    def drivers():
+        inputs.publish(wheels(0, 0.0, 0.0))
+        poses.publish(pose(0, 0.0, 0.0, 0.01))
+
+    probe.next_activations(1, drivers)
+    probe.wait_for_status("tracking", drivers, "tracker")
+    scheduler.popen.send_signal(signal.SIGSTOP)
+    said = tracker_says(probe, "max_sigma: x", lambda: inputs.publish(wheels(0, 0.0, 0.0)))
+    assert "the scheduler has sent no activation" in said
+    tracker_says(probe, "NaN", lambda: inputs.publish(wheels(0, math.nan, 0.0)))
+    scheduler.popen.send_signal(signal.SIGCONT)
+
+
 @pytest.mark.skipif(find_spec("tf2_msgs") is not None, reason="tf2_msgs is installed")
 def test_publish_tf_without_tf2_msgs_is_a_warning(probe):
     probe.start("tracker", publish_tf=True)
@@ -202,9 +289,9 @@ def test_publish_tf_without_tf2_msgs_is_a_warning(probe):
     tracker_says(probe, "tf2_msgs is not installed")
 
 
-def test_the_transform_corrects_the_odometry_frame_once_there_is_one(probe):
+def test_the_transform_corrects_the_odometry_frame_unless_another_node_does(probe):
     tf = pytest.importorskip("tf2_msgs.msg", reason="the ROS package tf2_msgs is not installed")
-    probe.start("tracker", publish_tf=True)
+    probe.start("tracker", publish_tf=True, transform_tolerance=60)
     probe.send_description(ROBOT | {"prior": {"mean": [3, 4, math.pi / 2], "covariance": 1}}, 0)
     heard, inputs = probe.listen(tf.TFMessage, "/tf"), driver(probe, Odometry, "odom")
 
@@ -231,3 +318,16 @@ def test_the_transform_corrects_the_odometry_frame_once_there_is_one(probe):
     probe.publisher(tf.TFMessage, "/tf_static").publish(link("footprint", "base_link", z=0.5))
     corrected = from_map("odom", link("odom", "footprint", x=1.0))
     assert corrected == pytest.approx((3, 3, -0.5, math.sqrt(0.5)))
+    first, *_, last = (t for m in heard for t in m.transforms if t.header.frame_id == "map")
+    assert stamp_of(first) < probe.now() < stamp_of(last) - 20e9, "only a correction is dated ahead"
+    assert "publish_tf" not in probe.wait_for_status("", node="tracker").message
+
+    def localise():
+        inputs.publish(wheels(0, 0.0, 0.0))
+        probe.publisher(tf.TFMessage, "/tf").publish(link("map", "odom", x=-99.0))
+
+    assert "tf_broadcast" in tracker_says(probe, "another node publishes map -> odom", localise)
+    tracker_says(probe, "another node", localise)
+    heard.clear()
+    tracker_says(probe, "another node", localise)
+    assert {t.transform.translation.x for m in heard for t in m.transforms} == {-99.0}

@@ -100,6 +100,56 @@ def test_a_tracker_that_joins_late_says_so_for_a_while():
     assert not live.warnings(46.0, MAX_DELAY)
 
 
+def test_an_estimate_goes_out_at_once_after_a_miss():
+    live = LiveTracking(build_problem(MODEL))
+    live.take_activation(1.0, 0.95, [0], [0])
+    live.take_message("level", 0.4, 0.4, message(0))
+    assert live.is_estimate_due(0.9, MAX_DELAY)
+    assert live.settle(1.21, MAX_DELAY) and live.is_estimate_due(1.21, MAX_DELAY)
+
+
+def test_an_update_counts_from_its_time_and_late_readings_still_come_in():
+    live = LiveTracking(build_problem(MODEL))
+    live.take_input("conditions", 0.0, 0.0, np.ones(1))
+    live.take_readings("measurements", 1.0, 1.0, {0: np.array([3.0])})
+    live.revise(build_problem(MODEL | {"dynamics": MODEL["dynamics"] | {"B": 10}}), 2.0)
+    assert live.tracker.predicted(3.0)[0].mean == pytest.approx([2 + 1 + 10])
+    assert live.take_readings("measurements", 1.99, 2.0, {0: np.array([3.0])})
+    assert live.tracker.predicted(3.0)[0].mean == pytest.approx([3 + 0.01 / 3 + 10], abs=0.01)
+    assert live.tracker.beliefs[0].covariance[0, 0] == pytest.approx(1 / 3)
+
+
+def test_sigma_may_pass_its_bound_between_readings_but_not_for_long():
+    zone = {"name": "gate", "center": [0, 0], "radius": 5, "max_sigma": {"x": 0.5}}
+    dynamics = {"type": "constant_velocity", "dimensions": 2, "noise_density": 1}
+    fix = {"name": "fix", "type": "direct", "states": ["x", "y"], "sigma": 0.1}
+    live = LiveTracking(
+        build_problem(MODEL | {"dynamics": dynamics, "sensors": [fix], "zones": [zone]})
+    )
+    for step in range(10):
+        live.take_readings("measurements", step, step, {0: np.zeros(2)})
+        live.estimate()
+        assert not live.warnings(step + 0.9, MAX_DELAY)
+    (text,) = live.warnings(13.0, MAX_DELAY)
+    assert "passed max_sigma: x" in text and text.endswith("> 0.5")
+
+
+@pytest.mark.parametrize(("speed", "expected"), [(0.0, [1]), (1.0, [0])])
+def test_an_old_first_message_is_the_present_pose_only_of_a_robot_that_stands(speed, expected):
+    dynamics = MODEL["dynamics"] | {"still_below": [0.01], "topic": "speed"}
+    live = LiveTracking(build_problem(MODEL | {"dynamics": dynamics}))
+    live.take_message("level", -500.0, -0.5, message(0))
+    for now in (0.0, 0.5, 1.0):
+        live.settle(now, MAX_DELAY)
+        live.take_message("speed", now, now, Converted({}, np.array([speed]), None))
+        live.take_message("level", -500.0, now, message(0))
+    assert received(live) == expected and not live.warnings(1.0, MAX_DELAY)
+    live.take_message("level", -499.0, 1.0, message(0))
+    assert "behind the clock" in live.warnings(1.0, MAX_DELAY)[0], (
+        "a second one shows a wrong clock"
+    )
+
+
 def test_a_playback_starts_at_zero_and_gives_no_input_early():
     problem = build_problem(MODEL | {"sensors": [GAUGE | {"outages": [[51, 52]]}]})
     values, inputs = np.array([[[1.0]], [[np.nan]], [[2.0]]]), np.array([[4.0], [5.0], [6.0]])

@@ -1,7 +1,8 @@
 """What the tracker publishes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 import numpy as np
 from nav_msgs.msg import Odometry
@@ -13,15 +14,18 @@ from batchsched_ros.msg import SensorHealth, StateEstimate, TargetEstimates, Tra
 
 from ...estimation.belief import Belief
 from ...estimation.sensor_health import Health
+from ...estimation.tracker import Tracker
 from ...model.problem import Problem
 from ...numerics.linalg import Array
-from ...runtime.tracker import LiveTracking
 from ..codecs.estimates import estimate_message, fits_state_estimate, targets_message
 from ..codecs.measurements import named_values
 from ..codecs.messages import floats
 from ..codecs.odometry import TargetOdometry, field_states
 from ..drivers.sensor_topics import topic_tokens
 from ..node import qos
+
+if TYPE_CHECKING:
+    from .transforms import TransformOutput
 
 MOST_ODOMETRIES = 64  # targets; each topic is work for discovery in every process
 
@@ -53,14 +57,15 @@ class EstimateOutput:
             )
         )
 
-    def report(self, head: Header, live: LiveTracking, warnings: list[str]) -> None:
-        input = live.tracker.input
+    def report(self, head: Header, tracker: Tracker, warnings: list[str]) -> None:
+        input, rows = tracker.input, () if tracker.variances is None else tracker.variances
+        variances = {i: row for i, row in enumerate(rows) if not np.isnan(row).all()}
         self._reports.publish(
             TrackerReport(
                 header=head,
                 input=floats(() if input is None else input),
-                variances=named_values(live.problem, live.variances),
-                lost=live.tracker.lost.tolist(),
+                variances=named_values(tracker.problem, variances),
+                lost=tracker.lost.tolist(),
                 warnings=warnings,
             )
         )
@@ -70,19 +75,24 @@ class OdometryOutput:
     """``~/odometry``, or ``~/NAME/odometry`` for each named target, and their transforms."""
 
     def __init__(self, node: Node, publish_tf: bool) -> None:
-        self.troubles: list[str] = []
+        self._lacks_tf = publish_tf and not find_spec("tf2_msgs")
         self._node = node
         self._publishers: dict[str, Publisher] = {}  # by topic
         self._targets: list[tuple[str, Publisher, TargetOdometry]] = []
-        self._publish_transform: Callable[[Odometry], None] | None = None
-        if publish_tf and find_spec("tf2_msgs"):
-            from .transforms import TransformOutput
-
-            self._publish_transform = TransformOutput(node).publish
-        elif publish_tf:
-            self.troubles.append("publish_tf is set, but tf2_msgs is not installed")
+        self._transforms: TransformOutput | None = None
+        if self._lacks_tf:
             node.get_logger().warning(self.troubles[0])
+        elif publish_tf:
+            from . import transforms
+
+            self._transforms = transforms.TransformOutput(node)
         self._advertise("~/odometry")
+
+    @property
+    def troubles(self) -> list[str]:
+        if self._lacks_tf:
+            return ["publish_tf is set, but tf2_msgs is not installed"]
+        return self._transforms.troubles if self._transforms else []
 
     def _advertise(self, topic: str) -> Publisher:
         if topic not in self._publishers:
@@ -106,17 +116,22 @@ class OdometryOutput:
     @property
     def is_wanted(self) -> bool:
         heard = (publisher.get_subscription_count() for _, publisher, _ in self._targets)
-        return self._publish_transform is not None or any(heard)
+        return self._transforms is not None or any(heard)
 
     def publish(
-        self, head: Header, child_frame_id: str, beliefs: Sequence[Belief], input: Array | None
+        self,
+        head: Header,
+        child_frame_id: str,
+        beliefs: Sequence[Belief],
+        input: Array | None,
+        tolerance: float,
     ) -> None:
         held = self._problem.default_input
         if input is not None:
             held = np.where(np.isnan(input), held, input)
         for prefix, publisher, target in self._targets:
-            if self._publish_transform or publisher.get_subscription_count():
+            if self._transforms or publisher.get_subscription_count():
                 message = target.message(head, prefix + child_frame_id, beliefs[target.block], held)
                 publisher.publish(message)
-                if self._publish_transform:
-                    self._publish_transform(message)
+                if self._transforms:
+                    self._transforms.publish(message, tolerance)
