@@ -114,7 +114,7 @@ def test_an_update_counts_from_its_time_and_late_readings_still_come_in():
     live.take_readings("measurements", 1.0, 1.0, {0: np.array([3.0])})
     live.revise(build_problem(MODEL | {"dynamics": MODEL["dynamics"] | {"B": 10}}), 2.0)
     assert live.tracker.predicted(3.0)[0].mean == pytest.approx([2 + 1 + 10])
-    assert live.take_readings("measurements", 1.99, 2.0, {0: np.array([3.0])})
+    assert live.take_readings("measurements", 1.99, 2.0, {0: np.array([2.99])})
     assert live.tracker.predicted(3.0)[0].mean == pytest.approx([3 + 0.01 / 3 + 10], abs=0.01)
     assert live.tracker.beliefs[0].covariance[0, 0] == pytest.approx(1 / 3)
 

@@ -12,12 +12,12 @@ from std_msgs.msg import Header
 from batchsched_ros.msg import StateEstimate, TargetEstimate, TargetEstimates
 
 from ...estimation.belief import Belief
+from ...estimation.estimate import Estimate, checked_estimate
 from ...model import fields
 from ...model.errors import located
 from ...model.problem import Problem
 from ...model.sizes import MAX_STATES, MAX_TARGETS
 from ...numerics.linalg import Array, Indices
-from ...runtime.estimates import Estimate, checked_estimate
 from .messages import floats
 
 

@@ -12,13 +12,13 @@ from std_msgs.msg import Header
 
 from ... import conversion
 from ...estimation.belief import Belief
+from ...estimation.estimate import Estimate, checked_estimate
 from ...model import fields
 from ...model.dynamics.unicycle import Unicycle
 from ...model.errors import shown
 from ...model.problem import Problem
 from ...numerics.linalg import Array, squared
 from ...numerics.rotations import euler2quat, quat2mat
-from ...runtime.estimates import Estimate, checked_estimate
 
 _FIELDS = conversion.FIELDS[:12]  # the pose, then the twist
 _YAW, _VX, _VY, _WZ = map(_FIELDS.index, ("yaw", "vx", "vy", "wz"))
