@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.dynamics.unicycle import Unicycle
 from ..model.problem import Problem, Robustness
 from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Indices, Mask
+from .inputs import InputHistory
 
 # The model counts as this many readings that behaved as modelled.
 _PRIOR_READINGS = 2.0
@@ -94,6 +96,7 @@ class MissedReadings:
 _MOST_REQUESTS = 100_000
 _SLOW_DRIVER = 1.0  # s between the messages of the slowest usual driver
 _LONGEST_WAIT = 10.0  # s
+_STRIDE = np.array([0.5, 0.4, 0.5])  # m and rad, twice those after which AMCL updates
 _WAITS = 4  # answers by which a sensor's pace is judged
 
 
@@ -107,11 +110,12 @@ class Requests:
     """A request is answered by a reading stamped from half a step before it, until it is settled.
 
     A driver may run at its own rate, and slower than the steps. So a request is missed only once
-    the sensor has been asked in vain for longer than it usually takes.
+    the sensor has been asked in vain for longer than it usually takes. A localiser may also wait
+    for the robot to get some way, if the model has ``still_below``.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        count = len(problem.sensors)
+    def __init__(self, problem: Problem, inputs: InputHistory) -> None:
+        count, self._inputs = len(problem.sensors), inputs
         self.misses = MissedReadings(count)
         self.revise(problem)
         self._open: deque[tuple[float, int]] = deque(maxlen=_MOST_REQUESTS)
@@ -122,11 +126,18 @@ class Requests:
             [0.0] * count,
             [deque[float](maxlen=_WAITS) for _ in range(count)],
         )
+        self._strides = [0.0] * count  # that the robot went meanwhile
         self._missed_at = [math.inf] * count  # the last request, if it was missed
 
     def revise(self, problem: Problem) -> None:
         self._horizon, self._memory = problem.horizon, (problem.robust or Robustness()).memory
         self._has_topic = [sensor.topic is not None for sensor in problem.sensors]
+        self._carriers = {
+            channel.sensor: (dynamics, problem.target_inputs[channel.target])
+            for channel in problem.channels
+            if isinstance(dynamics := problem.targets[channel.target].dynamics, Unicycle)
+            and dynamics.still_below is not None
+        }
 
     def add(self, time: float, sensors: Iterable[int]) -> None:
         self._open.extend([(time, sensor) for sensor in sensors])
@@ -140,6 +151,7 @@ class Requests:
         self.misses.in_a_row[sensor] = 0
         if time > self._heard[sensor]:
             self._waits[sensor].append(self._waited[sensor])
+            self._strides[sensor] = 0.0
             self._heard[sensor], self._waited[sensor], self._missed_at[sensor] = time, 0.0, math.inf
 
     def is_waiting(self, time: float) -> bool:
@@ -167,10 +179,21 @@ class Requests:
         usual = min(waits) if len(waits) == _WAITS else 0.0
         patience = min(1.5 * usual, _LONGEST_WAIT) if usual > 1.5 * gap else 0.0
         if self._has_topic[sensor] and (len(waits) < _WAITS or any(waits)):
-            patience = max(patience, _SLOW_DRIVER)
+            patience = math.inf if self._creeps(time, sensor, gap) else max(patience, _SLOW_DRIVER)
         is_overdue = self._waited[sensor] > patience - MIN_GAP
         self._missed_at[sensor] = time if is_overdue else math.inf
         return is_overdue
+
+    def _creeps(self, time: float, sensor: int, seconds: float) -> bool:
+        """Whether the robot moves, but has not gone a stride while ``sensor`` was asked in vain."""
+        if sensor not in self._carriers or (input := self._inputs.at(time)) is None:
+            return False
+        dynamics, entries = self._carriers[sensor]
+        if np.isnan(input[entries]).any() or dynamics.is_still(input[entries]):
+            return False
+        paces = np.abs(input[entries]) / _STRIDE[: dynamics.input_size]
+        self._strides[sensor] += seconds * float(paces.max())
+        return self._strides[sensor] < 1
 
     def miss_rates(self, time: float) -> Array:
         """(m,): the share of the recent requests that got no reading."""

@@ -43,7 +43,7 @@ class Tracker:
             Track(problem, block, self.inputs, self.time, belief, keeps_log=keeps_log)
             for block, belief in zip(problem.blocks, priors(problem), strict=True)
         ]
-        self._requests = Requests(problem)
+        self._requests = Requests(problem, self.inputs)
         self.misses = self._requests.misses
         self.received, self.missed = self.misses.received, self.misses.missed  # (m,)
         self._screening = Screening(problem, self._tracks)

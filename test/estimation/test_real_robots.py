@@ -190,9 +190,14 @@ def test_commands_that_end_with_a_stop_have_not_dropped_out():
     assert drive.sigma == pytest.approx(sigma) and not drive.said
 
 
-@pytest.mark.parametrize(("keys", "learning"), [({"topic": "fix"}, 0), ({}, 6)])
-def test_a_driver_that_is_slower_than_the_steps_misses_nothing_until_it_dies(keys, learning):
-    drive = Drive(wheeled([GNSS | keys]))
+@pytest.mark.parametrize(
+    ("topic", "learning", "ticks"), [("fix", 0, 10), (None, 6, 10), ("amcl_pose", 0, 25)]
+)
+def test_a_driver_that_is_slower_than_the_steps_misses_nothing_until_it_dies(
+    topic, learning, ticks
+):
+    keys = {"still_below": [0.01, 0.01]} if topic == "amcl_pose" else {}
+    drive = Drive(wheeled([GNSS | ({"topic": topic} if topic else {})], **keys), speed=0.1)
 
     def misses(seconds, every):
         before = drive.tracker.missed[0]
@@ -202,9 +207,9 @@ def test_a_driver_that_is_slower_than_the_steps_misses_nothing_until_it_dies(key
             drive.tracker.settle(drive.ticks / 10 - 0.2)
         return drive.tracker.missed[0] - before
 
-    misses(learning, (10,))
-    assert misses(10, (10,)) == 0
-    assert misses(2, ()) >= 3 and drive.has_said("gnss does not answer")
+    misses(learning, (ticks,))
+    assert misses(10, (ticks,)) == 0
+    assert misses(ticks // 4 + 1, ()) >= 3 and drive.has_said("gnss does not answer")
 
 
 def test_calibration_is_given_by_name():
