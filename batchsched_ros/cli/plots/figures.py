@@ -11,9 +11,10 @@ from ...analysis.scoring import wanted_states
 from ...model.problem import Problem
 from ...scheduling.result import Plan, Solution
 from ...simulation.run import Run
-from .canvas import blank
+from .canvas import BLUE, blank, legend_above
 from .errors import draw_intervals, draw_methods
 from .field import draw_field
+from .route import draw_route, draw_sensors_on, has_route_or_zones
 from .timeline import draw_sigmas, draw_timeline, timeline_height
 from .track import draw_track
 
@@ -24,13 +25,22 @@ def plan_figure(solution: Solution) -> Figure:
     """The schedule and σ, under a map if the model has sites, a route or zones."""
     window, (active, reading) = solution.window, solution.chosen
     problem, sigmas = window.problem, np.sqrt(Plan(solution).filter_variances)
-    figure, top, timeline, below = _panels(problem, has_track=False)
+    means = np.empty(sigmas.shape)
+    for block in window.blocks:
+        means[:, block.states] = block.means[:, : len(block.states)]
+    is_mapped = has_route_or_zones(problem) and len(problem.target_positions[0]) > 1
+    figure, top, timeline, below = _panels(problem, is_mapped)
     if problem.sites:
-        means = np.concatenate([belief.mean for belief in window.situation.beliefs])
-        draw_field(top, problem, means, sigmas, active)
-    bounds = None if problem.max_sigma is None else np.broadcast_to(problem.max_sigma, sigmas.shape)
+        draw_field(top, problem, means[-1], sigmas, active)
+    elif is_mapped:
+        places = means[:, problem.target_positions[0][:2]]
+        draw_route(top[0], problem)
+        top[0].plot(*places.T, color=BLUE, linewidth=1, label="planned")
+        draw_sensors_on(top[0], problem, places, active)
+        top[0].set_aspect("equal", adjustable="datalim")
+        legend_above(top[0], columns=5)
     draw_timeline(timeline, problem, window.times, active, reading, window.available)
-    draw_sigmas(below, problem, window.times, sigmas, bounds, _shown_states(problem))
+    draw_sigmas(below, problem, window.times, sigmas, window.max_sigma, _shown_states(problem))
     return figure
 
 
