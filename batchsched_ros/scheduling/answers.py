@@ -5,6 +5,7 @@ requested readings. The variance of what that sensor measures is then compared w
 arrived. The margins are wide, since the other filter has its own tuning, rate and delay.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -122,6 +123,8 @@ class AnswerWatch:
             return
         lag = max(self._lags, default=0.0)
         requests = [r for r in self._requests if last[0] - lag < r.time - MIN_GAP / 2 < time]
+        if lag:
+            requests = _thinned(requests, max(math.ceil((time - last[0]) / gap), 1))
         interval = _Interval(problem, index, last, (time, belief), given, requests)
         for sensor in due[:_MOST_JUDGED]:
             record = self._records[sensor] = self._records.pop(sensor)
@@ -137,7 +140,16 @@ class AnswerWatch:
             if evidence is _Evidence.UNREAD or stays_unread:
                 self._note_unread(sensor, time)
             else:
+                if evidence is _Evidence.READ and variances.after < 0.9 * variances.before:
+                    self._note_lag(record, time)
                 self._close(sensor, time, has_read=evidence is _Evidence.READ)
+
+    def _note_lag(self, record: _Record, time: float) -> None:
+        """Only the first reading of a run can be told from those before it. A sensor that has
+        missed some may have been silent then, unless no lag is known that would say so."""
+        if record.open[0] <= record.switched_on < time + MIN_GAP / 2:
+            cause = max(record.switched_on, record.counted) if self._lags else record.open[0]
+            self._lags.append(min(time - cause, _LONGEST_LAG) if record.seemed_unread else 0.0)
 
     def _note_unread(self, sensor: int, time: float) -> None:
         record, end = self._records[sensor], time + MIN_GAP / 2
@@ -154,15 +166,19 @@ class AnswerWatch:
         past = [each for each in record.open if each < time + MIN_GAP / 2]
         if not (past or has_read):
             return
-        closed = [record.open.popleft() for _ in range(max(len(past), 1))]
-        # Only the first reading of a run can be told from those before it.
-        if has_read and record.switched_on in closed:
-            cause = max(record.switched_on, record.counted)
-            self._lags.append(min(time - cause, _LONGEST_LAG) if record.seemed_unread else 0.0)
+        for _ in range(max(len(past), 1)):
+            record.open.popleft()
         if has_read or record.counted == -np.inf:
             self.received[sensor] += 1
             record.counted = -np.inf
         record.seemed_unread = False
+
+
+def _thinned(requests: Sequence[Request], most: int) -> list[Request]:
+    """Each sensor's latest ones. Of many that are under way, only so many show at a time."""
+    later = np.cumsum([each.reading for each in reversed(requests)], axis=0)[::-1]
+    pairs = zip(requests, later, strict=True)
+    return [each._replace(reading=each.reading & (count <= most)) for each, count in pairs]
 
 
 class _Interval:

@@ -54,18 +54,19 @@ class Loop:
 def test_a_dead_sensor_is_named_rested_and_used_again(kind, goal):
     every, tuning = FILTERS[kind]
     loop = Loop(receivers(**goal), every, **tuning)
-    assert set(loop.run(6)) == {"rtk"} and not loop.said
+    assert set(loop.run(4)) == {"rtk"} and not loop.said
 
     loop.filter.dead = {"rtk"}
-    asked = loop.run(8)
+    asked = loop.run(5)
     assert asked.index("spare") <= 6 + (every / 40 + tuning.get("lag", 0)) * 20
-    assert asked[-15:].count("spare") >= 11
+    asked = loop.run(4)
+    assert asked.count("rtk") <= 3 <= asked.count("spare")
     assert "rtk does not answer" in loop.status().message
     assert not any("spare" in text for text in loop.said)
 
     loop.filter.dead = set()
-    loop.run(7)
-    assert set(loop.run(3)) == {"rtk"} and loop.status().message == "scheduling"
+    loop.run(5)
+    assert set(loop.run(2.5)) == {"rtk"} and loop.status().message == "scheduling"
 
 
 @pytest.mark.parametrize("budget", [1, 2])
