@@ -137,10 +137,12 @@ class SchedulerNode(ManagedNode):
         return manager.next_tick(now)
 
     def _publish_schedule(self, planned: Planned) -> None:
-        if planned.job.generation == self._manager.generation:
+        running = self._manager.running
+        if running and planned.job.generation == self._manager.generation:
             frame_id, certify = self._inputs.model.frame_id, self._options["certify"]
             self._schedules.publish(schedule_message(planned, frame_id, certify))
             self._inputs.route.show(planned.solution)
+            running.meter.compare(planned.solution.window)
 
     def _on_planner_failure(self, job: Job | None, error: Exception) -> None:
         with self.lock:

@@ -74,9 +74,7 @@ class Reporter:
         reasons = self._manager.availability.unavailable(now)
         reasons = {name: why for name, why in reasons.items() if name in problem.sensors_named}
         warnings = [f"unavailable sensors: {listed(reasons)}"] if reasons else []
-        for index in (
-            np.flatnonzero(~running.scheduler.last.available) if running.scheduler.last else ()
-        ):
+        for index in np.flatnonzero(~scheduler.last.available) if scheduler.last else ():
             sensor = problem.sensors[index]
             if sensor.device not in reasons:
                 reasons.setdefault(sensor.name, "in an outage or out of view")
@@ -86,6 +84,7 @@ class Reporter:
         values["step"] = str(scheduler.next_step + running.step_offset)
         values["unavailable_sensors"] = "; ".join(f"{name}: {why}" for name, why in reasons.items())
         values["largest_sigma"] = f"{sigmas.max():.4g} ({problem.state_names[sigmas.argmax()]})"
+        values |= running.meter.values()
         findings = [(Level.WARN, text) for text in warnings]
         if scheduler.ended:
             return [*findings, (Level.OK, "finished: the model's listed times are past")]

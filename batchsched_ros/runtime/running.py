@@ -23,6 +23,7 @@ from ..scheduling.window import Conditions
 from .availability import Availability
 from .clock import ModelClock
 from .energy_journal import Journal
+from .energy_meter import EnergyMeter
 from .monitor import Monitor
 
 
@@ -112,7 +113,7 @@ class ActiveRun:
     def __init__(self, model: Problem, clock: ModelClock, options: Options) -> None:
         self.model, self.clock = model, clock
         self.scheduler = Scheduler.of(*options.applied_to(model))
-        self.monitor = Monitor(self.scheduler)
+        self.monitor, self.meter = Monitor(self.scheduler), EnergyMeter(self.scheduler)
         self.version = 0  # rises with whatever is heard that may change the plan
         self.step_offset = 0  # so that the steps' numbers go on when an update lists other times
         self._unsure_until = -1  # the last step that shares the energy limit with unknown ones
@@ -214,7 +215,8 @@ class ActiveRun:
         self.version += 1
 
     def conditions(self, availability: Availability, now: int) -> Conditions:
-        """For the next step."""
+        """For the next step, which is then planned from the batteries' latest reports too."""
+        self.meter.correct_batteries()
         named, clock = self.model.sensors_named, self.clock
         available = np.ones(len(self.model.sensors), dtype=bool)
         available[[i for name in availability.unavailable(now) for i in named.get(name, ())]] = 0
@@ -228,11 +230,13 @@ class ActiveRun:
 
     def note_step(self, activation: Activation) -> None:
         self.monitor.note_step(activation)
+        self.meter.note_step(activation)
         self._put_off, self._is_starved = None, False
 
     def warnings(self, now: int) -> list[str]:
         present = self.clock.time(now)
         found = [*self.scheduler.forecast.warnings(present), *self.monitor.warnings(present)]
+        found += self.meter.warnings()
         if self._is_starved:
             found.append("nothing is measured: each update puts the next listed time off again")
         if self.scheduler.next_step <= self._unsure_until:

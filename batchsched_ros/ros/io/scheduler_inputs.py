@@ -17,7 +17,7 @@ from ..node.shell import Warnings, now_of, wall_timer
 from .estimate_inputs import EstimateInputs
 from .model import ModelInput
 from .route_topics import RouteTopics
-from .standard_topics import TopicConditions
+from .scheduler_robot_inputs import BatteryTopics, TopicConditions
 
 _NEED_RELIABLE = {
     "model_description": "batchsched_ros/msg/ModelDescription",
@@ -54,7 +54,8 @@ class SchedulerInputs:
         )
         self.estimates = EstimateInputs(node, manager, warnings, self.model, self.now, on_change)
         self.route = RouteTopics(node, manager, lambda: self.model.frame_id)
-        self._topics = TopicConditions(node, manager, warnings)
+        self._topics = TopicConditions(node, manager, warnings, lambda: self.model.frame_id)
+        self._batteries = BatteryTopics(node, manager, warnings)
         wall_timer(node, 1.0, self._look_around)
 
     def now(self) -> int:
@@ -75,9 +76,13 @@ class SchedulerInputs:
     def troubles(self) -> list[str]:
         return [*self.estimates.troubles(), *self.route.troubles(), *self._warnings.recent()]
 
-    def _look_around(self) -> None:
+    def _follow_model(self) -> None:
         self._topics.look()
+        self._batteries.look()
         self.route.refresh()
+
+    def _look_around(self) -> None:
+        self._follow_model()
         for topic, kind in (_NEED_RELIABLE | _OTHER_TYPES).items():
             for text in qos.mismatches(self._node, topic, kind, reliable=topic in _NEED_RELIABLE):
                 self._warnings.add(text)
@@ -86,8 +91,7 @@ class SchedulerInputs:
         before = self._manager.running
         running = self._manager.set_model(problem, stamp, self.now())
         if running is not before:
-            self._topics.look()
-            self.route.refresh()
+            self._follow_model()
         self._on_model(running.scheduler.problem)
 
     def _on_availability(self, message: SensorAvailability) -> None:
