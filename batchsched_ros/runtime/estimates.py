@@ -2,10 +2,6 @@
 
 from collections.abc import Callable
 
-from ..estimation.estimate import Estimate, checked_estimate
-
-__all__ = ["Estimate", "Throttle", "checked_estimate"]
-
 _GAP = 40_000_000  # ns between messages, on average
 _BURST = 5  # messages that may come at once after a lull
 

@@ -4,6 +4,8 @@ A user's own loop, the replay and the node all schedule through this one class.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +16,20 @@ from ..estimation.estimate import Estimate, checked_estimate
 from ..estimation.sensor_health import Health
 from ..model import fields
 from ..model.block import Block
+from ..model.horizon import in_outage
 from ..model.problem import Problem
 from ..model.sizes import MAX_MEAN, MIN_GAP
 from ..model.updates import changed_priors, mismatch
 from ..model.zones import marginals
 from ..numerics.linalg import Array, Mask
 from .answers import AnswerWatch, Request
-from .constraints import Usage
+from .constraints import Schedule, Usage
 from .forecast import Forecast
 from .objectives import carried_weight
 from .planner import next_step, solve
 from .result import Solution
 from .settings import Settings, Weights
-from .window import Conditions, Situation
+from .window import Conditions, Linearised, Situation, Window
 
 
 class Activation(NamedTuple):
@@ -136,7 +139,7 @@ class Scheduler:
     @property
     def looks_ahead(self) -> bool:
         """If not, ``commit`` needs no plan."""
-        return self.settings.looks_ahead(self.problem)
+        return self.has_choice and self.settings.looks_ahead(self.problem)
 
     def revise(self, problem: Problem, settings: Settings, now: float | None = None) -> bool:
         """Go on with another model or method for the same states and sensors. A changed prior is
@@ -211,8 +214,53 @@ class Scheduler:
         self.plan = solve(self.situation(conditions), self.settings, self.plan, steps=1)
         return self.commit_plan(self.plan)
 
+    @property
+    def has_choice(self) -> bool:
+        """If not, each sensor is on whenever its own timers allow, and no belief can alter that."""
+        return _has_choice(self.problem, self.settings.method)
+
+    def _all_allowed(self, conditions: Conditions) -> Solution:
+        problem, step = self.problem, self.next_step
+        usage = self.forecast.waiting(self.usage, self.next_time)
+        situation = Situation(problem, step, (), usage, conditions)
+        is_timed = problem.constraint_arrays.timed and self.settings.method != "all"
+        steps = problem.horizon.window(step, situation.reach() if is_timed else 1)
+        times = problem.horizon.times_of(steps)
+        available = ~in_outage([*problem.outages, *conditions.outages], times, len(problem.sensors))
+        if conditions.available is not None:
+            available &= conditions.available
+        window = Window(situation, Linearised(steps, times, (), available, None))
+        on = window.rules.repaired(available[:1]) if is_timed else available
+        return Solution(window, self.settings, Schedule.of(on))
+
+    def advance_until(self, until: int, conditions: Conditions) -> Activation | None:
+        """Commit at once those steps before ``until`` that leave nothing to decide, if the same
+        sensors are available as at the last. Returns the last of them, which are all alike."""
+        problem, last, time = self.problem, self.last, self.next_time
+        if last is None or self.has_choice or problem.outages:
+            return None
+        limits, usage, on = problem.constraint_arrays, self.usage, last.active
+        if limits.timed and self.settings.method != "all":
+            rests = limits.min_interval > 0
+            free = (usage.last_on + limits.min_interval)[rests].min(initial=np.inf)
+            if free < np.inf:
+                until = min(until, problem.horizon.first_from(max(free - MIN_GAP / 2, time)))
+            if until <= self.next_step:
+                return None
+            ready_at = self.forecast.waiting(usage, time).ready_at
+            if (on & (np.maximum(ready_at, usage.on_since + limits.min_on) > last.time)).any():
+                return None
+            on = on > rests
+            self.usage = replace(usage, on_since=np.where(on, usage.on_since, np.nan))
+        self.skip_to(until)
+        self.last = Activation(until - 1, problem.horizon.time(until - 1), on, on, last.available)
+        self.forecast.commit(self.last.time, on, conditions)
+        return self.last
+
     def commit(self, conditions: Conditions) -> Activation:
         """Commit the next step of ``self.plan``, as far as the rules still allow it."""
+        if not self.has_choice:
+            return self.commit_plan(self._all_allowed(conditions))
         return self.commit_plan(next_step(self.situation(conditions), self.settings, self.plan))
 
     def commit_plan(self, plan: Solution) -> Activation:
@@ -238,6 +286,17 @@ class Scheduler:
     def release(self) -> None:
         """Note that the sensors are no longer being kept on."""
         self.usage = self.usage.released()
+
+
+@lru_cache(maxsize=8)
+def _has_choice(problem: Problem, method: str) -> bool:
+    if problem.zones or any(channel.model.is_limited for channel in problem.channels):
+        return True
+    limits = problem.constraint_arrays
+    is_shared = limits.has_modes or (limits.loads.sum(axis=1) > limits.capacities).any()
+    is_scarce = limits.energy_limit is not None or np.isfinite(limits.batteries).any()
+    may_wait = problem.bounded or (limits.timed and method not in ("round_robin", "random"))
+    return method != "all" and bool(is_shared or is_scarce or may_wait)
 
 
 def _uncalibrated(block: Block, belief: Belief) -> Estimate:
