@@ -9,6 +9,7 @@ import yaml
 
 from ...files.bags.storage import is_bag
 from ...files.history import history_model, is_history
+from ...files.starting_model.choice import NO_CORRECTION
 from ...files.starting_model.writing import starting_model
 from ...files.text import write_whole
 from ...model.errors import InputError
@@ -34,16 +35,17 @@ def run(arguments: Namespace) -> None:
         output.check(path, arguments)
         if Path(path).is_file() and Path(path).stat().st_size and not arguments.force:
             raise InputError(f"{path}: it exists; name another file, or replace it with --force")
-    warnings: list[str] = []
     if not is_bag(Path(arguments.recording)) and is_history(arguments.recording):
         model, warnings = history_model(arguments.recording, arguments.sites)
     elif arguments.sites:
         raise InputError("--sites goes with a table that has a column for each station")
     else:
-        model = starting_model(arguments.recording)
+        model, warnings = starting_model(arguments.recording)
     data = {"output": path, "model": yaml.safe_load(model), "warnings": warnings}
     files = shlex.join([path or "MODEL", arguments.recording])
     advice = f"To see how rarely each sensor can be read:\n  batchsched compare {files}"
+    if any(warning.startswith(NO_CORRECTION) for warning in warnings):
+        advice = f"But {NO_CORRECTION}, so it cannot show how rarely a sensor can be read."
     if path:
         write_whole(path, model.encode())
         shown = model if len(model) < 5000 else ""  # a network's matrices would fill many screens

@@ -1,23 +1,22 @@
 """Which topics make the model: a position source, the wheels, and what else agrees with them."""
 
-import math
-import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...conversion import FIX, IMU, ODOMETRY, RANGE, Datum
-from .checks import Headings, ReferenceTrack, anchor_of, compass_error, headings
-from .survey import Stream
+from ...conversion import FIX, RANGE, Datum
+from ...model.errors import InputError
+from .checks import ReferenceTrack, anchor_of, distance, is_reckoned_from
+from .motion import MotionSearch
+from .roles import Place, Role, is_command, is_copy, is_wheels, places_of
+from .survey import Stream, rounded
 
-# What filters, planners and simulators put out: no sensor of the robot's.
-_DERIVED = re.compile(r"filtered|fused|ekf|ukf|truth|goal|clicked|initial|setpoint|target_pose")
-_WHEEL_TYPES = (ODOMETRY, "TwistWithCovarianceStamped", "TwistStamped", "Twist")  # best first
 _GNSS_SIGMA = 2.0  # m, of a plain receiver
-_COMPASS_TOLERANCE = 0.15  # rad
 _LEAST_SIGMA = 0.01
 _SHORTEST_PERIOD = 0.1  # s
+NO_CORRECTION = "nothing in this bag corrects drift"
+_RECORD_MORE = "record a sensor that does, such as GNSS, a localiser's pose or UWB ranges"
 
 
 class SensorChoice(NamedTuple):
@@ -28,41 +27,105 @@ class SensorChoice(NamedTuple):
 
 @dataclass
 class Choice:
-    motion: SensorChoice  # the model's keys for the dynamics and the prior
+    motion: dict[str, Any]  # the model's keys for the dynamics and the prior
+    remark: str
     sensors: list[SensorChoice] = field(default_factory=list)
     period: float = _SHORTEST_PERIOD
     datum: Datum | None = None
     needs_datum: bool = False
+    warnings: list[str] = field(default_factory=list)
 
 
 def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     """None if no topic says where anything is."""
-    streams = sorted(streams, key=lambda stream: bool(_DERIVED.search(stream.topic)))
-    names = _names(streams)
-    places = sorted((s for s in streams if s.kind != RANGE and s.has("x", "y")), key=_place_rank)
+    places = places_of(streams)
+    names = _names(list(dict.fromkeys([*(place.stream for place in places), *streams])))
     ranges = [stream for stream in streams if stream.kind == RANGE and stream.has("x")]
-    if not places:
+    if not places or places[0].role is Role.NONE:
+        if places and not ranges:
+            cause = f"{places[0].stream.name} {places[0].seems}"
+            raise InputError(f"{NO_CORRECTION}: {cause}; {_RECORD_MORE}")
         return _distances(ranges, names) if ranges else None
-    main = places[0]
-    track = ReferenceTrack.of(main, _position_sigma(main))
-    wheels, known = _wheels(streams, main, track)
-    choice = Choice(_driven(wheels, track, known) if wheels and known else _coasting(track))
-    choice.datum = datum if main.kind == FIX else None
-    choice.sensors += [_position(s, names[s.topic], main) for s in places if s is not wheels]
-    if known:
-        imus = [stream for stream in streams if stream.kind == IMU and stream.has("yaw")]
-        choice.sensors += [_compass(imu, names[imu.topic], known) for imu in imus]
-    anchors = [_range(stream, names[stream.topic], track) for stream in ranges]
+    main, *others = places
+    search = MotionSearch(streams, main, _position_keys(main.stream, names), names)
+    best = search.best
+    choice = Choice({"dynamics": best.dynamics, "prior": best.prior}, _motion_remark(search))
+    choice.sensors = [SensorChoice(keys, _about(s, keys["states"][0])) for keys, s in best.sensors]
+    choice.sensors[1:1] = [
+        _second_position(place, main, search, names)
+        for place in others
+        if not (best.wheels and place.stream is best.wheels.speed)
+    ]
+    anchors = [_range(stream, names[stream.topic], search.track) for stream in ranges]
     choice.sensors += anchors
-    choice.needs_datum = any(anchor.is_used for anchor in anchors)
-    used = {entry.keys["topic"] for entry in choice.sensors if entry.is_used}
-    choice.period = _period([s for s in streams if s.topic in used])
+    has_anchors = any(anchor.is_used for anchor in anchors)
+    choice.datum = datum if main.stream.kind == FIX else None
+    choice.needs_datum = has_anchors or sum(stream.kind == FIX for stream in streams) > 1
+    choice.warnings = _warnings(main, search, has_anchors)
+    used = {
+        each.keys["topic"]
+        for each in choice.sensors
+        if each.is_used and "always_on" not in each.keys
+    }
+    choice.period = _period([stream for stream in streams if stream.topic in used])
     return choice
 
 
-def _place_rank(stream: Stream) -> tuple[bool, bool, bool]:
-    drifts = stream.kind == ODOMETRY and stream.frame.endswith("odom")
-    return drifts or bool(_DERIVED.search(stream.topic)), stream.kind != FIX, drifts
+def _warnings(main: Place, search: MotionSearch, has_anchors: bool) -> list[str]:
+    found, name, wheels = [], main.stream.name, search.best.wheels
+    if main.role is Role.DEAD_RECKONING and has_anchors:
+        found.append(f"{name} {main.seems}, and the anchors were fitted to it; survey them")
+    elif main.role is Role.DEAD_RECKONING:
+        found.append(
+            f"{NO_CORRECTION}: {name} {main.seems}. This model only follows it, so no interval "
+            f"or sigma from this bag means anything; {_RECORD_MORE}"
+        )
+    elif main.role is Role.ESTIMATE:
+        found.append(
+            f"{name} {main.seems}. It is used for want of a sensor, so an interval from this bag "
+            "says how rarely that topic is needed, and not which device can be off"
+        )
+    elif main.role is Role.SENSOR and wheels and is_reckoned_from(main.stream, wheels, 1e-5):
+        found.append(
+            f"{name} follows the dead reckoning of {wheels.speed.topic} exactly, so it seems to "
+            "be a copy of that or a simulator's truth; a real sensor will be needed more often"
+        )
+    if wheels and is_command(wheels.speed):
+        found.append(
+            f"{wheels.speed.topic} seems to be a command. It drives the model for want of wheel "
+            "odometry, so a robot that is stuck or pushed is not noticed until the next reading"
+        )
+    elif wheels and not is_wheels(wheels.speed):
+        found.append(
+            f"{wheels.speed.topic} drives the model, but may be a filter's output or a simulator's "
+            f"truth. If it depends on {name}, the intervals from this bag are too long"
+        )
+    return found
+
+
+def _motion_remark(search: MotionSearch) -> str:
+    best, trial = search.best, search.trial
+    lines = [
+        "The velocity is estimated (x, y, vx, vy). noise_density, of the acceleration, is a guess."
+    ]
+    if best.wheels:
+        lines = [
+            "A wheeled robot (x, y, yaw), driven by the speed and the turn rate that it reports.",
+            "noise_density is that of the speed, the turn rate and the sideways slip: a guess.",
+            "The yaw at the start is this recording's, with a variance that allows any other.",
+        ]
+    lines += [f"Left out: {stream.topic}, since {why}." for stream, why in search.left_out.items()]
+    if trial.errors:
+        name = best.sensors[0][0]["name"]
+        lines.append(
+            f"Tried with one reading of {name} every {trial.interval:.2g} s. "
+            "RMS error in predicting the others:"
+        )
+        lines += [
+            f"  {error:7.3f} m  {label}" + "  <- this model" * (label == best.label)
+            for label, error in trial.errors.items()
+        ]
+    return "\n".join(lines)
 
 
 def _names(streams: list[Stream]) -> dict[str, str]:
@@ -77,109 +140,59 @@ def _names(streams: list[Stream]) -> dict[str, str]:
     return names
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
 def _period(streams: list[Stream]) -> float:
-    """That of the slowest topic, unless another one has no message near that one's times."""
-    slowest = max(streams, key=lambda stream: stream.interval)
-    for stream in streams:
-        after = np.searchsorted(stream.times, slowest.times).clip(1, len(stream.times) - 1)
-        nearest = np.abs(stream.times[[after - 1, after]] - slowest.times).min(axis=0)
-        if np.median(nearest) > _SHORTEST_PERIOD / 2:
-            return _SHORTEST_PERIOD
-    return _rounded(float(np.clip(slowest.interval, _SHORTEST_PERIOD, 1.0)))
+    return rounded(float(np.clip(max(s.interval for s in streams), _SHORTEST_PERIOD, 1.0)))
 
 
 def _sigma(stream: Stream, name: str, otherwise: float) -> float:
-    return _rounded(stream.reported_sigma(name) or max(otherwise, _LEAST_SIGMA))
+    return rounded(stream.reported_sigma(name) or max(otherwise, _LEAST_SIGMA))
 
 
-def _position_sigma(stream: Stream) -> float:
-    return _sigma(stream, "x", _GNSS_SIGMA if stream.kind == FIX else stream.scatter("x"))
+def _position_keys(stream: Stream, names: dict[str, str]) -> dict[str, Any]:
+    sigma = _sigma(stream, "x", _GNSS_SIGMA if stream.kind == FIX else stream.scatter("x"))
+    if stream.is_approximated:
+        sigma = max(sigma, rounded(stream.scatter("x")))
+    keys = {"name": names[stream.topic], "type": "direct", "states": ["x", "y"], "sigma": sigma}
+    return (
+        keys
+        | {"topic": stream.topic}
+        | ({"frames": list(stream.between)} if stream.between else {})
+    )
 
 
 def _about(stream: Stream, name: str) -> str:
     rate = f" at {1 / stream.interval:.3g} Hz" if stream.interval > 0 else ""
-    noise = "Its messages' own variance" if stream.reported_sigma(name) else ""
-    noise = f"{noise} replaces sigma." if noise else "It gives no variance, so sigma is a guess."
+    noise = "It gives no variance, so sigma is a guess."
+    if stream.reported_sigma(name):
+        noise = "Its messages' own variance replaces sigma"
+        noise += (
+            " where it is larger, since it is only approximated." if stream.is_approximated else "."
+        )
     return f"{stream.kind.rpartition('/')[2]}{rate}. {noise}"
 
 
-def _wheels(
-    streams: list[Stream], main: Stream, track: ReferenceTrack
-) -> tuple[Stream | None, Headings | None]:
-    """The first speed and turn rate that explain the track's shape."""
-    for is_derived in (False, True):
-        for kind in _WHEEL_TYPES:
-            for stream in streams:
-                fits = stream.kind.endswith(kind) and stream is not main and stream.has("vx", "wz")
-                if fits and bool(_DERIVED.search(stream.topic)) == is_derived:
-                    known = headings(track, stream)
-                    if known is not None:
-                        return stream, known
-    return None, None
-
-
-def _start(track: ReferenceTrack) -> tuple[list[float], float]:
-    first = complex(track.points[0])
-    return [round(first.real, 1) + 0.0, round(first.imag, 1) + 0.0], _rounded(
-        max(5 * track.sigma, 1.0) ** 2
-    )
-
-
-def _driven(wheels: Stream, track: ReferenceTrack, known: Headings) -> SensorChoice:
-    place, variance = _start(track)
-    speed = _rounded(float(np.median(wheels.given("vx")[1])))
-    dynamics = {"type": "unicycle", "noise_density": [0.05, 0.002, 0.05], "u": [speed, 0]}
-    prior = {"mean": [*place, round(known.first, 1) + 0.0], "covariance": [variance, variance, 3]}
-    return SensorChoice(
-        {"dynamics": dynamics | {"topic": wheels.topic}, "prior": prior},
-        "A wheeled robot (x, y, yaw), driven by the speed and the turn rate on its topic.\n"
-        "noise_density is that of the speed, the turn rate and the sideways slip: a guess.\n"
-        "The yaw at the start is this recording's, with a variance that allows any other.",
-    )
-
-
-def _coasting(track: ReferenceTrack) -> SensorChoice:
-    place, variance = _start(track)
-    seconds = np.arange(track.times[0], track.times[-1], max(np.ptp(track.times) / 500, 2.0))
-    steps = np.abs(np.diff(np.interp(seconds, track.times, track.points))) / np.diff(seconds)
-    speed = max(float(np.percentile(steps, 90)) if len(steps) else 0.0, 1.0)
-    dynamics = {"type": "constant_velocity", "dimensions": 2, "noise_density": _rounded(speed / 2)}
-    prior = {"mean": [*place, 0, 0], "covariance": [variance] * 2 + [_rounded(speed**2)] * 2}
-    return SensorChoice(
-        {"dynamics": dynamics, "prior": prior},
-        "No other topic has a speed and a turn rate that explain the track, so the velocity\n"
-        "is estimated (x, y, vx, vy). noise_density is that of the acceleration: a guess.",
-    )
-
-
-def _position(stream: Stream, name: str, main: Stream) -> SensorChoice:
-    keys = {"name": name, "type": "direct", "states": ["x", "y"], "sigma": _position_sigma(stream)}
-    keys["topic"] = stream.topic
-    if stream is not main and _place_rank(stream)[0]:
-        return SensorChoice(
-            keys, "Left out: it looks like an estimate or a goal, not a sensor.", False
-        )
-    if (stream.kind == FIX) != (main.kind == FIX) or (
-        main.kind != FIX and stream.frame != main.frame
+def _second_position(
+    place: Place, main: Place, search: MotionSearch, names: dict[str, str]
+) -> SensorChoice:
+    stream, first, track = place.stream, main.stream, search.track
+    keys, apart = _position_keys(stream, names), distance(track, stream)
+    if search.best.wheels and abs(stream.lever) > 0.01:
+        keys["mount"] = [round(stream.lever.real, 3) + 0.0, round(stream.lever.imag, 3) + 0.0, 0]
+    if place.role is not Role.SENSOR:
+        cause = f"it {place.seems}"
+    elif (stream.kind == FIX) != (first.kind == FIX) or (
+        first.kind != FIX and stream.world != first.world
     ):
-        return SensorChoice(keys, f"Left out: it may not be in the frame of {main.topic}.", False)
-    return SensorChoice(keys, _about(stream, "x"))
-
-
-def _compass(imu: Stream, name: str, known: Headings) -> SensorChoice:
-    keys = {"name": name, "type": "direct", "states": ["yaw"], "sigma": _sigma(imu, "yaw", 0.1)}
-    keys |= {"topic": imu.topic, "always_on": True}
-    error = compass_error(imu, known)
-    if error is None:
-        return SensorChoice(keys, "Left out: the robot moves too little to check its yaw.", False)
-    if error > _COMPASS_TOLERANCE:
-        cause = f"its yaw is {math.degrees(error):.0f} degrees from the way that the robot drives"
-        return SensorChoice(keys, f"Left out: {cause}.", False)
-    return SensorChoice(keys, _about(imu, "yaw"))
+        cause = f"no transform links its frame to that of {first.name}"
+    elif apart is None:
+        cause = f"it shares no time with {first.name}, so it cannot be checked"
+    elif apart > 3 * np.hypot(keys["sigma"], track.sigma) + abs(stream.lever - first.lever):
+        cause = f"it disagrees with {first.name} by {apart:.3g} m: another frame, or another body"
+    elif stream.between or (is_copy(stream, first) and stream.kind == first.kind):
+        cause = f"it repeats {first.name}"
+    else:
+        return SensorChoice(keys, _about(stream, "x"))
+    return SensorChoice(keys, f"Left out: {cause}.", False)
 
 
 def _range(stream: Stream, name: str, track: ReferenceTrack) -> SensorChoice:
@@ -188,7 +201,7 @@ def _range(stream: Stream, name: str, track: ReferenceTrack) -> SensorChoice:
     point, misfit = anchor or (0j, 0.0)
     keys: dict[str, Any] = {"name": name, "type": "range"}
     keys["position"] = [round(point.real, 2), round(point.imag, 2)]
-    keys |= {"sigma": max(sigma, _rounded(min(misfit, 3 * sigma))), "topic": stream.topic}
+    keys |= {"sigma": max(sigma, rounded(min(misfit, 3 * sigma))), "topic": stream.topic}
     if anchor is None:
         return SensorChoice(
             keys, "Left out: if it is the range to a fixed anchor, say where.", False
@@ -216,4 +229,4 @@ def _distances(ranges: list[Stream], names: dict[str, str]) -> Choice:
         "To track a position, put `dynamics` with dimensions: 2 and a `prior` in place of\n"
         "`targets`, and give each sensor `type: range, position: [x, y]` for `target` and `states`."
     )
-    return Choice(SensorChoice({"targets": targets}, remark), sensors, _period(ranges))
+    return Choice({"targets": targets}, remark, sensors, _period(ranges))

@@ -1,14 +1,16 @@
 """What each topic of standard messages in a recording says, before there is a model."""
 
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...conversion import FIELDS, FIX, RANGE, TF, TYPES, Datum, Frames, Messages
+from ...conversion import FIELDS, FIX, RANGE, TF, TYPES, Frames, Messages
 from ...conversion.frames import COVARIANCE_APPROXIMATED
-from ...conversion.messages import SCALARS, Batch, Stamps
+from ...conversion.messages import SCALARS, Stamps
 from ...model import fields
 from ...model.errors import InputError
 from ...numerics.linalg import Array
@@ -17,6 +19,12 @@ from ..bags.recording import Contents
 from ..bags.storage import Topics
 
 _FEWEST = 3  # fewer are a goal or a start, not a sensor
+
+Points = NDArray[np.complex128]
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +40,34 @@ class Stream:
     values: Array  # (T, fields), NaN where not given
     variances: Array  # (T, fields), 0 where not given
     between: tuple[str, str] | None = None  # a transform's parent and child
+    lever: complex = 0j  # forward and left: where tf puts an antenna
     is_approximated: bool = False  # its variances, as a NavSatFix may say
+    drifts: bool | None = None  # for a pose in an odom frame: whether tf leaves that uncorrected
+
+    @property
+    def name(self) -> str:
+        return f"{self.topic} ({' -> '.join(self.between)})" if self.between else self.topic
 
     @cached_property
     def interval(self) -> float:
         return float(np.median(np.diff(self.times)))
+
+    @cached_property
+    def path(self) -> tuple[Array, Points]:
+        """Its times, and its places as x + iy."""
+        times, places = self.given("x", "y")
+        return times, places[:, 0] + 1j * places[:, 1]
 
     def given(self, *names: str) -> tuple[Array, Array]:
         """The times and the values of the messages that have all these fields."""
         values = self.values[:, [FIELDS.index(name) for name in names]]
         has = ~np.isnan(values).any(axis=1)
         return self.times[has], values[has]
+
+    def variances_of(self, *names: str) -> Array:
+        """Those that go with ``given``."""
+        columns = [FIELDS.index(name) for name in names]
+        return self.variances[~np.isnan(self.values[:, columns]).any(axis=1)][:, columns]
 
     def has(self, *names: str) -> bool:
         return len(self.given(*names)[0]) >= _FEWEST
@@ -62,45 +87,70 @@ class Survey:
     their origin."""
 
     def __init__(self, recorded: Topics) -> None:
-        kinds = {
-            topic: kind for topic, kind in sorted(recorded.types.items()) if _is_read(topic, kind)
-        }
-        self.contents = Contents(kinds)
-        self.contents.read(recorded, needs_moving=True)
-        self.frames = Frames(self.contents.transforms)
-        parts = {
-            topic: part
-            for topic, messages in self.contents.messages.items()
-            if (part := self._numbers(messages)) is not None
-        }
-        timing = on_one_clock({topic: (part[1], part[2]) for topic, part in parts.items()})
+        kinds = {t: kind for t, kind in sorted(recorded.types.items()) if _is_read(t, kind)}
+        contents = Contents(kinds)
+        contents.read(recorded, needs_moving=True)
+        self.frames = Frames(contents.transforms)
+        found = [self._stream(*each) for each in contents.messages.items()]
+        clocks = {stream.topic: clock for stream, clock in filter(None, found)}
+        timing = on_one_clock(clocks)
         self.warnings = [*recorded.warnings, *timing.warnings]
         self.streams: list[Stream] = []
-        for topic, (batch, _, _, numbers) in parts.items():
-            order = timing.order(stamps := timing.stamps[topic])
-            between = self._transform() if batch.kind == TF else None
-            frame = between[0] if between else batch.frame
-            is_carried = batch.kind != FIX and not self._rides(batch)
-            stream = Stream(
-                topic,
-                batch.kind,
-                frame,
-                self.frames.world_of(frame) if is_carried else frame,
-                stamps[order] / 1e9,
-                *np.hsplit(numbers[order], 2),
-                between=between,
-                is_approximated=batch.kind == FIX
-                and batch.scalars[-1, -1] == COVARIANCE_APPROXIMATED,
-            )
+        for stream, _ in filter(None, found):
+            order = timing.order(stamps := timing.stamps[stream.topic])
+            numbers = {"values": stream.values[order], "variances": stream.variances[order]}
             if len(order) >= _FEWEST:
-                self.streams.append(stream)
+                self.streams.append(replace(stream, times=stamps[order] / 1e9, **numbers))
 
-    @property
-    def datum(self) -> Datum | None:
-        return self.frames.datum
+    def _stream(
+        self, topic: str, messages: Messages
+    ) -> tuple[Stream, tuple[Stamps, Stamps]] | None:
+        """With no times yet, but with its stamps and its times of arrival."""
+        frames, kind = self.frames, messages.kind
+        between = self._transform() if kind == TF else None
+        links = frames.transforms.moving_links(*between) if between else None
+        rows, values, variances, named, is_approximated = [], [], [], Counter[str](), False
+        for batch in messages.batches():
+            if kind != TF or (links and links[0] == (batch.frame, batch.child)):
+                frame = between[0] if between else batch.frame
+                motion = frames.motion(
+                    batch, to_world=not frames.rides_on_robot(frame), between=between
+                )
+                rows.append(batch.rows)
+                values.append(motion.values)
+                variances.append(motion.covariance.diagonal(0, 1, 2).copy())
+                named[frame] += len(batch.rows)
+                is_approximated |= kind == FIX and COVARIANCE_APPROXIMATED in batch.scalars[-1]
+        if not rows:
+            return None
+        at, frame = np.concatenate(rows), named.most_common(1)[0][0]
+        stamps, received = (times[at] for times in messages.clocks())
+        world = frame if kind == FIX or frames.rides_on_robot(frame) else frames.world_of(frame)
+        mount = frames.mount_of(frame) if kind == FIX else None
+        stream = Stream(
+            topic,
+            kind,
+            frame,
+            world,
+            np.empty(0),
+            np.concatenate(values),
+            np.concatenate(variances),
+            between,
+            lever=0j if mount is None else complex(*mount[:2, 3]),
+            is_approximated=is_approximated,
+            drifts=self._drifts(between[1] if between else frame, world, stamps),
+        )
+        return stream, (stamps, received)
 
-    def _rides(self, batch: Batch) -> bool:
-        return batch.kind != TF and self.frames.rides_on_robot(batch.frame)
+    def _drifts(self, frame: str, world: str, stamps: Stamps) -> bool | None:
+        """Whether ``frame`` hangs from an odom frame (REP 105) that nothing moves in ``world``."""
+        tree = self.frames.transforms
+        odom = next((each for each in tree.ancestors(frame) if "odom" in each), None)
+        if odom is None:
+            return None
+        corrections = tree.lookups(world, odom, stamps[:: len(stamps) // 200 + 1])
+        corrections = corrections[~np.isnan(corrections).any(axis=(1, 2))]
+        return not len(corrections) or bool(np.ptp(corrections, axis=0).max() < 1e-6)
 
     def _transform(self) -> tuple[str, str] | None:
         """From the world to the robot; or else to the one frame that moves."""
@@ -111,26 +161,12 @@ class Survey:
             if (links := tree.moving_links(self.frames.world_of(frame), frame))
         }
         bodies = [frame for frame in moving if self.frames.is_body(frame)]
-        ends = list({links[0][1] for links in moving.values()})
-        child = bodies[0] if bodies else ends[0] if len(ends) == 1 else None
+        ends = {links[0][1] for links in moving.values()} - {
+            links[0][0] for links in moving.values()
+        }
+        ends = {end for end in ends if "odom" not in end}
+        child = bodies[0] if bodies else ends.pop() if len(ends) == 1 else None
         return (self.frames.world_of(child), child) if child else None
-
-    def _numbers(self, messages: Messages) -> tuple[Batch, Stamps, Stamps, Array] | None:
-        """Its largest batch; and its stamps, its arrivals, and its values and variances."""
-        between = self._transform() if messages.kind == TF else None
-        links = self.frames.transforms.moving_links(*between) if between else None
-        batches, numbers = [], []
-        for batch in messages.batches():
-            if messages.kind != TF or (links and links[0] == (batch.frame, batch.child)):
-                motion = self.frames.motion(batch, to_world=not self._rides(batch), between=between)
-                numbers.append(np.hstack((motion.values, motion.covariance.diagonal(0, 1, 2))))
-                batches.append(batch._replace(vectors={}, covariances={}))
-        if not batches:
-            return None
-        rows = np.concatenate([batch.rows for batch in batches])
-        stamps, received = messages.clocks()
-        largest = max(batches, key=lambda batch: len(batch.rows))
-        return largest, stamps[rows], received[rows], np.concatenate(numbers)
 
 
 def _is_read(topic: str, kind: str) -> bool:

@@ -1,6 +1,7 @@
 """The starting model as commented YAML."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,8 @@ from .survey import Survey
 _STEPS = 20
 
 
-def starting_model(path: FilePath) -> str:
-    """For a bag, or for PlotJuggler's export of one. Raises InputError."""
+def starting_model(path: FilePath) -> tuple[str, list[str]]:
+    """For a bag, or for PlotJuggler's export of one; and warnings. Raises InputError."""
     with located(path):
         if is_bag(Path(path)):
             with open_bag(Path(path)) as bag:
@@ -30,24 +31,27 @@ def starting_model(path: FilePath) -> str:
             choice = _choice(Export(Table(path), (), ()))
         text = "\n".join(_lines(choice, Path(path).resolve().name)) + "\n"
         build_problem(parse_document(text))  # numbers beyond any model's are refused here
-    return text
+    return text, choice.warnings
 
 
 def _choice(recorded: Topics) -> Choice:
     survey = Survey(recorded)
-    choice = choose([s for s in survey.streams if not s.between], survey.datum)
+    choice = choose(survey.streams, survey.frames.datum)
     if choice is None:
         raise InputError(
             "no topic gives a position or a range (NavSatFix with a fix, Pose, Point, Odometry "
             f"or Range); it has {described(recorded.types)}"
         )
+    choice.warnings += survey.warnings
     return choice
 
 
 def _lines(choice: Choice, source: str) -> list[str]:
     lines = [f"# A starting model for {printable(source)}. `batchsched fit` refines its noise."]
-    lines += ["format: 1", "", *_comment(choice.motion.remark)]
-    for key, value in choice.motion.keys.items():
+    for warning in choice.warnings:
+        lines += _comment("\n".join(textwrap.wrap(f"Warning: {warning}.", 98)))
+    lines += ["format: 1", "", *_comment(choice.remark)]
+    for key, value in choice.motion.items():
         if isinstance(value, list):
             lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
         else:
@@ -75,14 +79,12 @@ def _lines(choice: Choice, source: str) -> list[str]:
         "# Sensors on at once: all of them.",
         f"budget: {sum(entry.is_used for entry in choice.sensors)}",
         "# To hold an accuracy (m) on the least energy:",
-        "# max_sigma: {x: 1.0, y: 1.0}"
-        if "dynamics" in choice.motion.keys
-        else "# max_sigma: {x: 1}",
+        "# max_sigma: {x: 1.0, y: 1.0}" if "dynamics" in choice.motion else "# max_sigma: {x: 1}",
     ]
 
 
 def _comment(text: str) -> list[str]:
-    return [f"# {line}" for line in text.split("\n")]
+    return [f"# {printable(line)}" for line in text.split("\n")]
 
 
 def _flow(value: Any) -> str:
