@@ -19,7 +19,7 @@ _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _MCAP_RECORD = struct.Struct("<BQ")  # its kind and its length
 _MCAP_CHUNK_HEAD = struct.Struct("<28xI")  # ends in the length of the compression's name
 _MCAP_FOOTER, _MCAP_CHUNK, _MCAP_DATA_END = 0x02, 0x06, 0x0F
-_MOST_CHUNK_BYTES = 2**28
+MOST_CHUNK_BYTES = 2**28
 _SECTOR, _BLOCK = 512, 2**16
 
 
@@ -122,10 +122,10 @@ class Repair:
             source.seek(max(size - len(_MCAP_MAGIC), 0))
             if start != _MCAP_MAGIC or source.read() == _MCAP_MAGIC:
                 return
-            written = _end_of_data(source, size)
+            written = end_of_data(source)
             end, records = _end_of_records(source, len(start), written)
             source.seek(end)
-            rest = _whole_records_of_chunk(source.read(min(written - end, _MOST_CHUNK_BYTES)))
+            rest = _whole_records_of_chunk(source.read(min(written - end, MOST_CHUNK_BYTES)))
         if records + bool(rest) < 2:  # the first record is only the header
             return
         lost = f", and its last {size - written} bytes are zeros" * (written < size)
@@ -135,9 +135,9 @@ class Repair:
             target.write(rest + _MCAP_RECORD.pack(_MCAP_FOOTER, 20) + bytes(20) + _MCAP_MAGIC)
 
 
-def _end_of_data(source: BinaryIO, size: int) -> int:
+def end_of_data(source: BinaryIO) -> int:
     """After a loss of power, a file system gives zeros for the sectors that were not written."""
-    end = size
+    end = size = source.seek(0, os.SEEK_END)
     while end:
         start = source.seek(max(end - _BLOCK, 0))
         end = start + len(source.read(end - start).rstrip(b"\0"))
@@ -169,7 +169,7 @@ def _whole_records_of_chunk(torn: bytes) -> bytes:
     if compression:
         unpacker = LZ4FrameDecompressor if compression == b"lz4" else zstd_module().ZstdDecompressor
         try:
-            data = unpacker().decompress(data, _MOST_CHUNK_BYTES)
+            data = unpacker().decompress(data, MOST_CHUNK_BYTES)
         except (RuntimeError, zstd_module().ZstdError):
             return b""
     return data[: _end_of_records(BytesIO(data), 0, len(data))[0]]

@@ -143,7 +143,15 @@ class Bag:
         from rosbags import rosbag1, rosbag2
 
         if is_ros1(file):
-            return self._stack.enter_context(rosbag1.Reader(file))
+            try:
+                return self._stack.enter_context(rosbag1.Reader(file))
+            except rosbag1.ReaderError:
+                from .unindexed import UnindexedBag
+
+                if not (bag := UnindexedBag(file)).connections:
+                    raise
+                self.warnings.append(f"{file.name} was not closed; it is read as far as it goes")
+                return bag
         repair = Repair(file, self._scratch)
         try:
             reader = self._stack.enter_context(rosbag2.Reader(repair.readable()))
