@@ -94,7 +94,11 @@ class Frames:
         sensor's motion to the robot's. ``between`` is the transform to take from a TFMessage."""
         if batch.kind == FIX:
             return self._fixes(batch)
-        motion, frame, child = Motion.of(batch, needs_pose), batch.frame, batch.child
+        motion, frame, child = (
+            Motion.of(batch, needs_pose or batch.kind == IMU),
+            batch.frame,
+            batch.child,
+        )
         if batch.kind == TF and between:
             frame, child = between
             poses = self.transforms.lookups(frame, child, batch.stamps)
@@ -120,7 +124,8 @@ class Frames:
                 motion.change_world(axes)
         elif batch.kind == IMU and frame.endswith("_ned"):
             motion.change_world(_FROM_NED)
-        motion.find_angles()
+        if needs_pose:
+            motion.find_angles()
         if batch.kind == IMU:
             motion.remove_gravity()
         return motion

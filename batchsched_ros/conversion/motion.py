@@ -23,6 +23,7 @@ from .transforms import rotations
 
 GRAVITY = 9.80665
 RATES = (VELOCITY, TURN_RATE, ACCELERATION)
+_STEEP = 0.85  # the cosine of a tilt that no ground has
 _PLACEHOLDER = 1e3  # publishers give at least this variance to an axis that they do not measure
 
 
@@ -132,6 +133,18 @@ class Motion:
     def remove_gravity(self) -> None:
         """At rest an accelerometer reads +g upwards. With no orientation, it counts as level."""
         self.values[:, ACCELERATION:] -= GRAVITY * self._attitude()[..., 2, :]
+
+    def in_body(self) -> Array:
+        """The values, with a ground robot's turn rate. An IMU that is steeply tilted, by its own
+        orientation and accelerometer, is mounted so; the turn rate is then that about the vertical.
+        """
+        values, up = self.values.copy(), self._attitude()[..., 2, :]
+        is_mounted = (up[..., 2] < _STEEP) & (
+            np.hypot.reduce(values[:, ACCELERATION:], 1) < GRAVITY
+        )
+        vertical = (up * values[:, TURN_RATE:ACCELERATION]).sum(axis=1)
+        values[:, TURN_RATE + 2] = np.where(is_mounted, vertical, values[:, TURN_RATE + 2])
+        return values
 
     def _attitude(self) -> Array:
         if self.rotation is None:

@@ -310,7 +310,7 @@ class TopicReader:
         for target, wanted in self._inputs.items():
             at = list(wanted.values())
             if is_steered(self._problem.targets[target]):
-                input[:, list(wanted)] = motion(needs_pose=False).values[:, at]
+                input[:, list(wanted)] = motion(needs_pose=False).in_body()[:, at]
             else:
                 input[:, list(wanted)] = motion(to_body="Twist" not in self._kind).in_world(at)[0]
         return input

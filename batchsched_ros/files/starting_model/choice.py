@@ -1,5 +1,6 @@
 """Which topics make the model: a position source, the wheels, and what else agrees with them."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...conversion import FIX, RANGE, Datum
 from ...model.errors import InputError
+from ...model.fields import listed
 from .checks import ReferenceTrack, anchor_of, distance, is_reckoned_from
 from .motion import MotionSearch
 from .roles import Place, Role, is_command, is_copy, is_wheels, places_of
@@ -15,6 +17,8 @@ from .survey import Stream, rounded
 _GNSS_SIGMA = 2.0  # m, of a plain receiver
 _LEAST_SIGMA = 0.01
 _SHORTEST_PERIOD = 0.1  # s
+_MOTION_CAPTURE = re.compile("vrpn|vicon|mocap|optitrack|qualisys")
+_DISAGREES = "disagrees with"
 NO_CORRECTION = "nothing in this bag corrects drift"
 _RECORD_MORE = "record a sensor that does, such as GNSS, a localiser's pose or UWB ranges"
 
@@ -62,6 +66,11 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     choice.datum = datum if main.stream.kind == FIX else None
     choice.needs_datum = has_anchors or sum(stream.kind == FIX for stream in streams) > 1
     choice.warnings = _warnings(main, search, has_anchors)
+    if rivals := [each.keys["topic"] for each in choice.sensors if _DISAGREES in each.remark]:
+        choice.warnings.append(
+            f"the model follows {main.stream.name}, which {_DISAGREES} {listed(rivals)}; check "
+            "that it is the right one"
+        )
     used = {
         each.keys["topic"]
         for each in choice.sensors
@@ -90,6 +99,14 @@ def _warnings(main: Place, search: MotionSearch, has_anchors: bool) -> list[str]
             f"{name} follows the dead reckoning of {wheels.speed.topic} exactly, so it seems to "
             "be a copy of that or a simulator's truth; a real sensor will be needed more often"
         )
+    if _MOTION_CAPTURE.search(name):
+        found.append(
+            f"{name} seems to be motion capture. If it is only the truth, delete its sensor and "
+            f"score against it with --topic {main.stream.topic}=truth"
+        )
+    spans = np.ptp(main.stream.given("x", "y", "z")[1], axis=0) if main.stream.has("z") else [0] * 3
+    if main.stream.kind != FIX and spans[2] > max(*spans[:2], 1.0) / 2:
+        found.append(f"{name} moves {spans[2]:.2g} m along z, which this planar model leaves out")
     if wheels and is_command(wheels.speed):
         found.append(
             f"{wheels.speed.topic} seems to be a command. It drives the model for want of wheel "
@@ -187,7 +204,7 @@ def _second_position(
     elif apart is None:
         cause = f"it shares no time with {first.name}, so it cannot be checked"
     elif apart > 3 * np.hypot(keys["sigma"], track.sigma) + abs(stream.lever - first.lever):
-        cause = f"it disagrees with {first.name} by {apart:.3g} m: another frame, or another body"
+        cause = f"it {_DISAGREES} {first.name} by {apart:.3g} m: another frame, or another body"
     elif stream.between or (is_copy(stream, first) and stream.kind == first.kind):
         cause = f"it repeats {first.name}"
     else:

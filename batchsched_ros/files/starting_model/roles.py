@@ -40,7 +40,7 @@ def places_of(streams: list[Stream]) -> list[Place]:
         rivals = [s for s in reckoned if s.world == stream.world and role < Role.DEAD_RECKONING]
         if source := next((s for s in rivals if is_copy(stream, s)), None):
             places[i] = Place(stream, Role.DEAD_RECKONING, f"repeats {source.name}")
-    return sorted(places, key=_rank)
+    return sorted(places, key=lambda place: _rank(place, places))
 
 
 def is_copy(stream: Stream, of: Stream) -> bool:
@@ -48,18 +48,21 @@ def is_copy(stream: Stream, of: Stream) -> bool:
     return apart is not None and apart < 0.002
 
 
-def _rank(place: Place) -> tuple[int, ...]:
+def _extent(stream: Stream) -> float:
+    points = stream.path[1]
+    return float(np.percentile(np.abs(points - points.mean()), 90))
+
+
+def _rank(place: Place, places: list[Place]) -> tuple[int, ...]:
     stream = place.stream
-    extent = np.abs(
-        stream.path[1] - np.median(stream.path[1].real) - 1j * np.median(stream.path[1].imag)
-    )
+    largest = max(_extent(each.stream) for each in places if each.role is place.role)
     return (
         place.role,
         stream.kind != FIX,
         place.role is Role.DEAD_RECKONING and not is_wheels(stream),
         place.role is Role.LOCALISER and not stream.between,
         stream.between is not None,
-        np.percentile(extent, 90) < 0.1,  # an anchor or an obstacle under motion capture
+        _extent(stream) < largest / 4,  # an anchor or an obstacle under motion capture
         is_named_as_estimate(stream),
     )
 

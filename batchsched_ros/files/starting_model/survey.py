@@ -117,7 +117,7 @@ class Survey:
                     batch, to_world=not frames.rides_on_robot(frame), between=between
                 )
                 rows.append(batch.rows)
-                values.append(motion.values)
+                values.append(motion.in_body())
                 variances.append(motion.covariance.diagonal(0, 1, 2).copy())
                 named[frame] += len(batch.rows)
                 is_approximated |= kind == FIX and COVARIANCE_APPROXIMATED in batch.scalars[-1]

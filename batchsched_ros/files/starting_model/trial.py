@@ -11,8 +11,8 @@ from ...numerics.linalg import Array, Indices
 from .checks import Wheels
 from .survey import Stream
 
-_INTERVAL = 5.0  # s between the positions that a trial is given
-_FEWEST_GIVEN, _MOST_GIVEN = 10, 100
+_INTERVAL = 10.0  # s between the positions that a trial is given
+_FEWEST_GIVEN, _MOST_GIVEN = 8, 60
 _COMPASS_READINGS = 4  # in each interval
 _SCORED = 5  # readings in each interval
 
