@@ -10,7 +10,6 @@ from .topics import (
     TopicReader,
     Uses,
     fields_in_world,
-    motion_of,
     topics_of,
 )
 
@@ -34,7 +33,6 @@ __all__ = [
     "field_states",
     "fields_in_world",
     "is_steered",
-    "motion_of",
     "stamp_of",
     "topics_of",
 ]

@@ -68,18 +68,6 @@ def topics_of(problem: Problem) -> dict[str, Uses]:
     return {topic: each for topic, each in uses.items() if topic}
 
 
-def motion_of(kind: str, message: Message) -> "_One":
-    return _One(kind, message)
-
-
-class _One(NamedTuple):
-    kind: str
-    message: Message
-
-    def in_world(self, wanted: Sequence[int]) -> tuple[Array, Array]:
-        return fields_in_world(self.kind, self.message, wanted)
-
-
 def fields_in_world(kind: str, message: Message, wanted: Sequence[int]) -> tuple[Array, Array]:
     """The values and the covariance of some of a message's FIELDS, with no use of tf."""
     values, covariances = Frames().motion(Batch.of(kind, message)).in_world(wanted)
@@ -165,6 +153,9 @@ class TopicReader:
             if POSITION in self._fields.get(i, ()):
                 warnings.append(self._frame_warning(batch, channel, to_world, readings[i]))
         input = self._input(batch, motion) if self._inputs else None
+        given = [i for each in self._inputs.values() for i, at in each.items() if at in self._has]
+        if input is not None and np.isnan(input[:, given]).any():
+            warnings.insert(0, "its input is NaN; the last one is held")
         warning = next(filter(None, warnings), None)
         return Converted(readings, input, warning and f"{self._place}: {warning}")
 

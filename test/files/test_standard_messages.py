@@ -5,26 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from batchsched_ros import InputError, build_problem
+from batchsched_ros import InputError
 from batchsched_ros.conversion import Conversion, stamp_of, topics_of
 from support import standard
+from support.standard import PLANAR, direct, problem_of
 
 UNICYCLE = {"type": "unicycle", "noise_density": [0.1, 0.1]}
-PLANAR = {"type": "constant_velocity", "dimensions": 2, "noise_density": 1}
 SPATIAL = PLANAR | {"dimensions": 3}
 NAN = math.nan
-
-
-def problem_of(*sensors, dynamics=PLANAR, **keys):
-    named = [{"name": f"s{i}", "topic": "t", "sigma": 1} | s for i, s in enumerate(sensors)]
-    body = {"dynamics": dynamics, "prior": {"covariance": 1}}
-    return build_problem(
-        {"sensors": named, "horizon": {"steps": 2, "period": 1}, "budget": 1} | body | keys
-    )
-
-
-def direct(*states, **keys):
-    return {"type": "direct", "states": list(states)} | keys
 
 
 def converted(problem, *messages):
@@ -86,7 +74,9 @@ def test_a_unicycle_takes_its_input_in_its_own_frame():
     assert stamp_of(message) == 1_500_000_000
     assert converted(problem, message).input == pytest.approx([0.7, -0.2])
     assert converted(problem, standard.twist(0, 0.7, 0, 0.1)).input == pytest.approx([0.7, 0.1])
+    assert "input is NaN" in converted(problem, standard.twist(0, NAN, 0, 0.1)).warning
     gyro = converted(problem, standard.imu(0, turn_rate=0.3))
+    assert gyro.warning is None
     assert gyro.input == pytest.approx([NAN, 0.3], nan_ok=True)
 
 
@@ -164,3 +154,32 @@ def test_no_value_in_a_message_gives_a_reading_that_is_not_finite(bad):
         for value, variances in converted(problem, message).readings.values():
             assert np.isfinite(value).all()
             assert (np.isnan(variances) | ((variances > 0) & (variances < 1e19))).all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"), [({}, [NAN, 4]), ({"reported_variance": "use"}, [0.01, 4])]
+)
+def test_an_approximated_variance_may_only_raise_the_models(keys, expected):
+    fix = standard.fix(0, 45, 7, 0, variances=[0.01, 4, 1])
+    fix.position_covariance_type = 1
+    check(converted(problem_of(direct("x", "y", **keys)), fix), [0, 0], expected)
+
+
+@pytest.mark.parametrize(
+    "name", ["Temperature", "RelativeHumidity", "FluidPressure", "Illuminance"]
+)
+def test_an_instrument_gives_one_number_and_its_variance(name):
+    def read(value, variance):
+        return converted(
+            problem, standard.make(f"sensor_msgs/{name}", standard.header(0), value, variance)
+        )
+
+    problem = problem_of(direct("x"))
+    check(read(21.5, 0.25), [21.5], [0.25])
+    check(read(-3.0, 0.0), [-3], [NAN])
+    assert not read(NAN, 0.0).readings
+
+
+@pytest.mark.parametrize("name", ["Float32", "Float64"])
+def test_a_bare_number(name):
+    check(converted(problem_of(direct("x")), standard.make(f"std_msgs/{name}", 2.5)), [2.5], [NAN])

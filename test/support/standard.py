@@ -5,7 +5,22 @@ import math
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
+from batchsched_ros import build_problem
+
 STORE = get_typestore(Stores.ROS2_JAZZY)
+PLANAR = {"type": "constant_velocity", "dimensions": 2, "noise_density": 1}
+
+
+def problem_of(*sensors, dynamics=PLANAR, **keys):
+    named = [{"name": f"s{i}", "topic": "t", "sigma": 1} | s for i, s in enumerate(sensors)]
+    body = {"dynamics": dynamics, "prior": {"covariance": 1}}
+    return build_problem(
+        {"sensors": named, "horizon": {"steps": 2, "period": 1}, "budget": 1} | body | keys
+    )
+
+
+def direct(*states, **keys):
+    return {"type": "direct", "states": list(states)} | keys
 
 
 def make(name, *values, **keys):
@@ -75,3 +90,15 @@ def pose(time, x, y, yaw=0, variance=0):
 
 def twist(time, vx, vy, turn_rate, frame="base_link"):
     return make("geometry_msgs/TwistStamped", header(time, frame), _twist(vx, vy, turn_rate))
+
+
+def transform(time, parent, child, shift=(0, 0, 0), quaternion=(0, 0, 0, 1)):
+    parts = _vector(*map(float, shift)), make("geometry_msgs/Quaternion", *map(float, quaternion))
+    moved = make("geometry_msgs/Transform", *parts)
+    return make("geometry_msgs/TransformStamped", header(time, parent), child, moved)
+
+
+def fill(vector, numbers):
+    """Set x, y, z and perhaps w."""
+    for axis, number in zip("xyzw", numbers, strict=False):
+        setattr(vector, axis, float(number))
