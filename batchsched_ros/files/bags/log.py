@@ -2,12 +2,14 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...conversion.messages import Stamps
+from ...model.channels import Channel
 from ...model.errors import InputError
 from ...model.fields import listed
 from ...model.problem import Problem
@@ -20,6 +22,7 @@ from .rows import Rows as Rows
 
 # Beside the channels, what else a topic may give. Silence is a sensor's message with no reading.
 INPUT, TRUTH, SILENCE = -1, -2, -3
+_FEWEST_COMPARED = 10  # readings
 
 
 class When(NamedTuple):
@@ -77,6 +80,7 @@ class Log:
         read = {problem.channels[channel].sensor for channel in readings}
         if unread := [name for i, name in enumerate(problem.sensor_names) if i not in read]:
             self.warnings[f"it holds no reading of {listed(unread)}"] = None
+        self.warnings |= dict.fromkeys(_disagreements(problem, readings))
         silences = [stamps for stamps, _ in given[SILENCE]]
         recording = rows.arranged(problem, rule, readings, given[INPUT], silences)
         truth = recording.truth.copy()
@@ -109,3 +113,36 @@ class Log:
                 if len(order := timing.order(stamps)):
                     given[role].append((stamps[order], numbers[order]))
         return given
+
+
+def _disagreements(problem: Problem, readings: dict[int, tuple[Stamps, Array]]) -> Iterator[str]:
+    """Sensors that read the same position, and are always far apart."""
+    first: dict[tuple[int, ...], int] = {}
+    for index in sorted(readings):
+        channel = problem.channels[index]
+        place = problem.target_positions[channel.target][:2]
+        is_direct = problem.sensors[channel.sensor].kind == "direct"
+        if not is_direct or channel.bias or len(place) < 2 or channel.states[:2] != place:
+            continue
+        other = problem.channels[known := first.setdefault(place, index)]
+        (stamps, numbers), (own, given) = sorted(
+            (readings[index], readings[known]), key=lambda each: len(each[0])
+        )
+        is_shared = (own[0] <= stamps) & (stamps <= own[-1])
+        if other is channel or is_shared.sum() < _FEWEST_COMPARED:
+            continue
+        errors = [np.interp(stamps, own, given[:, axis]) - numbers[:, axis] for axis in range(2)]
+        apart = np.median(np.hypot(*errors)[is_shared])
+        if apart > sum(_reach(problem.channels[i], readings[i][1]) for i in (index, known)):
+            yield (
+                f"{other.name} and {channel.name} read the same position, but are {apart:.3g} m "
+                "apart; they are in different frames, or on different bodies, so leave one out"
+            )
+
+
+def _reach(channel: Channel, numbers: Array) -> float:
+    """How far from the robot its position readings can usually be."""
+    reported = np.median(np.nan_to_num(numbers[:, channel.size]))
+    mount = getattr(channel.model, "mount", None)
+    lever = 0.0 if mount is None else np.hypot(*mount[:2])
+    return float(4 * np.sqrt(max(reported, channel.model.R[0, 0, 0])) + lever)

@@ -67,8 +67,10 @@ class Repair:
             try:
                 while block := source.read1(_BLOCK):
                     target.write(block)
-            except EOFError:
-                self.warnings.append(f"{self._name} is cut short; it is read as far as it goes")
+            except (EOFError, zstd_module().ZstdError):
+                if not target.tell():
+                    raise
+                self.warnings.append(f"{self._name} has lost its end; it is read as far as it goes")
 
     def _merge_journal(self) -> None:
         """SQLite keeps the latest messages in a -wal file until the recorder closes the bag."""
