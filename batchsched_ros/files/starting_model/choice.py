@@ -19,6 +19,9 @@ _LEAST_SIGMA = 0.01
 _SHORTEST_PERIOD = 0.1  # s
 _MOTION_CAPTURE = re.compile("vrpn|vicon|mocap|optitrack|qualisys")
 _DISAGREES = "disagrees with"
+_OWN_NORTH = (
+    "\nIts mount is this recording's yaw offset. If that changes at each start, delete the sensor."
+)
 NO_CORRECTION = "nothing in this bag corrects drift"
 _RECORD_MORE = "record a sensor that does, such as GNSS, a localiser's pose or UWB ranges"
 
@@ -54,7 +57,9 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     search = MotionSearch(streams, main, _position_keys(main.stream, names), names)
     best = search.best
     choice = Choice({"dynamics": best.dynamics, "prior": best.prior}, _motion_remark(search))
-    choice.sensors = [SensorChoice(keys, _about(s, keys["states"][0])) for keys, s in best.sensors]
+    for keys, stream in best.sensors:
+        remark = _about(stream, keys["states"][0]) + _OWN_NORTH * ("bias" in keys)
+        choice.sensors.append(SensorChoice(keys, remark))
     choice.sensors[1:1] = [
         _second_position(place, main, search, names)
         for place in others
@@ -131,7 +136,7 @@ def _motion_remark(search: MotionSearch) -> str:
             "noise_density is that of the speed, the turn rate and the sideways slip: a guess.",
             "The yaw at the start is this recording's, with a variance that allows any other.",
         ]
-    lines += [f"Left out: {stream.topic}, since {why}." for stream, why in search.left_out.items()]
+    lines += [f"Left out: {what}, since {why}." for what, why in search.left_out.items()]
     if trial.errors:
         name = best.sensors[0][0]["name"]
         lines.append(

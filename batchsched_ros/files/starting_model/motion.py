@@ -13,7 +13,8 @@ from .survey import Stream, rounded
 from .trial import Proposal, Trial
 
 _MOST_TRIED = 3  # topics with a speed, and gyros
-_SLIGHTLY, _CLEARLY = 0.97, 0.9  # the share of the error that a richer model must get below
+# The share of the error that a richer model must get below.
+_SLIGHTLY, _CLEARLY, _BY_FAR = 0.97, 0.9, 0.7
 _AS_GOOD = 1.1
 _ALIGNED = 0.15  # rad
 _LEAST_STILL = 0.005  # m/s and rad/s
@@ -29,7 +30,7 @@ class MotionSearch:
         self._streams, self._main, self._keys = streams, main.stream, keys
         self.track = ReferenceTrack.of(main.stream, keys["sigma"])
         self.trial = Trial(main.stream, keys["sigma"])
-        self.best, self.left_out = self._coasting(), dict[Stream, str]()
+        self.best, self.left_out = self._coasting(), dict[str, str]()
         self.known: Headings | None = None
         if main.role < Role.DEAD_RECKONING:  # else the wheels would only predict themselves
             self._try_wheels(main)
@@ -94,9 +95,9 @@ class MotionSearch:
             speeds = [stream for stream in speeds if stream is not main.stream]
         for stream in speeds:
             if cause := why_no_speed(stream, self._streams):
-                self.left_out[stream] = f"it {cause}"
+                self.left_out[stream.topic] = f"it {cause}"
         speeds = sorted(
-            (s for s in speeds if s not in self.left_out), key=lambda s: s.kind != ODOMETRY
+            (s for s in speeds if s.topic not in self.left_out), key=lambda s: s.kind != ODOMETRY
         )
         own = [stream for stream in speeds if is_wheels(stream)]
         commands = [stream for stream in speeds if is_command(stream)]
@@ -104,8 +105,9 @@ class MotionSearch:
             if not self.best.wheels:
                 self._try_speeds(tier)
         if wheels := self.best.wheels:
-            self.left_out = dict.fromkeys(speeds, f"{wheels.speed.topic} serves") | self.left_out
-            self.left_out.pop(wheels.speed)
+            for stream in speeds:
+                self.left_out.setdefault(stream.topic, f"{wheels.speed.topic} serves")
+            del self.left_out[wheels.speed.topic]
 
     def _try_speeds(self, speeds: list[Stream]) -> None:
         gyros = [s for s in self._streams if s.kind == IMU and s.given("wz")[1].any()][:_MOST_TRIED]
@@ -119,9 +121,9 @@ class MotionSearch:
                 for is_sideways in {False, bool(left > 0.05 * forward)}
                 if (known := headings(self.track, wheels := Wheels(speed, turn, is_sideways)))
             ]
-            self.left_out[speed] = "its dead reckoning does not have the shape of the track"
+            self.left_out[speed.topic] = "its dead reckoning does not have the shape of the track"
             if options and (tried := tried + 1) <= _MOST_TRIED:
-                self.left_out[speed] = "another model predicts better"
+                self.left_out[speed.topic] = "another model predicts better"
                 for wheels, known in options:
                     # With no turn rate, wheels that merely do no harm on this run would on another.
                     is_whole = has_turn or wheels.turn is not speed or not self._has_turned(speed)
@@ -129,7 +131,7 @@ class MotionSearch:
                     if is_whole and self._keep_if(share, self._driven(wheels, known)):
                         self.known = known
             if not has_turn and self._has_turned(speed):
-                self.left_out[speed] = "its turn rate is always 0, though the robot turns"
+                self.left_out[speed.topic] = "its turn rate is always 0, though the robot turns"
 
     def _has_turned(self, stream: Stream) -> bool:
         if stream.has("yaw") and np.ptp(np.unwrap(stream.given("yaw")[1][:, 0])) > _ALIGNED:
@@ -158,7 +160,7 @@ class MotionSearch:
     def _try_compass(self, imu: Stream, name: str, known: Headings) -> None:
         error = yaw_offset(imu, known)
         if error is None:
-            self.left_out[imu] = "the robot moves too little to check its yaw"
+            self.left_out[f"the yaw of {imu.topic}"] = "the robot moves too little to check it"
             return
         offset, spread = error
         keys = {"name": name, "type": "direct", "states": ["yaw"]}
@@ -167,13 +169,17 @@ class MotionSearch:
             keys |= {"mount": [0, 0, round(offset, 2)], "bias": {"sigma": 0.1}}
         keys |= {"topic": imu.topic, "always_on": True}
         sensors = (*self.best.sensors, (keys, imu))
+        proposal = replace(self._with(f"the yaw of {imu.topic}"), sensors=sensors)
+        # A gyro already says most of it, and needs no north.
+        share = _BY_FAR if "turn_rate_topic" in self.best.dynamics else _CLEARLY
         if spread > _ALIGNED:
-            cause = f"its yaw strays {math.degrees(spread):.0f} degrees from the robot's course"
-            self.left_out[imu] = cause
-        elif not self._keep_if(
-            _CLEARLY, replace(self._with(f"the yaw of {imu.topic}"), sensors=sensors)
-        ):
-            self.left_out[imu] = "its yaw does not make the predictions clearly better"
+            self.left_out[f"the yaw of {imu.topic}"] = (
+                f"it strays {math.degrees(spread):.0f} degrees from the course"
+            )
+        elif not self._keep_if(share, proposal):
+            self.left_out[f"the yaw of {imu.topic}"] = (
+                "it does not make the predictions clearly better"
+            )
 
 
 def _scale(known: Headings, wheels: Wheels) -> dict[str, Any]:
