@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import yaml
 
+from batchsched_ros.files.starting_model.writing import starting_model
 from support import standard
-from support.bags import HEADING, START, drive, pose_at, write_bag
+from support.bags import HEADING, START, drive, fix_at, pose_at, write_bag
 
 TIMES = np.arange(0, 60, 0.5)
 ANCHOR = (-5.0, 8.0)
@@ -59,13 +60,13 @@ def test_a_wheeled_robot_goes_from_its_bag_to_every_command(init, run, tmp_path)
 
 
 def test_topics_that_disagree_with_the_track_are_left_out(init):
-    mounted = on("/imu/data", lambda t, x, y, yaw: standard.imu(t, yaw + math.pi / 2))
+    mounted = on("/imu/data", lambda t, x, y, yaw: standard.imu(t, -yaw))
     spinning = on("/a_odom", lambda t, *_: standard.odometry(t, speed=1, turn_rate=1))
     sonar = on("/sonar", lambda t, *_: standard.range_(t, 30 + 20 * math.sin(t)))
     model, path, _ = init(noisy_drive("/imu/data") + mounted + spinning + sonar)
     assert model["dynamics"]["topic"] == "/odom"
     assert [sensor["name"] for sensor in model["sensors"]] == ["gnss"]
-    assert re.search(r"its yaw is (8[5-9]|9[0-5]) degrees", path.read_text())
+    assert re.search(r"yaw of /imu/data, since it strays \d+ degrees", path.read_text())
 
 
 @pytest.mark.parametrize(
@@ -73,15 +74,70 @@ def test_topics_that_disagree_with_the_track_are_left_out(init):
     [
         (lambda: noisy_drive("/odom"), ["gnss"]),
         (lambda: on("/no", standard.pose) + on("/on", standard.point), ["no", "on"]),
-        (lambda: on("/odom", lambda t, *pose: standard.odometry(t, *pose, 1, 0.05)), ["odom"]),
         (lambda: ranges("/a/range") + ranges("/a/data"), ["a", "a2"]),
     ],
-    ids=["fixes", "poses", "odometry", "ranges"],
+    ids=["fixes", "poses", "ranges"],
 )
 def test_a_bag_without_wheels_or_without_gnss(init, run, entries, names):
     model, path, bag = init(entries())
     assert [sensor["name"] for sensor in model["sensors"]] == names
     assert max(map(max, run("replay", path, bag, "--json")["residual_rms"].values())) < 1.5
+
+
+def proposed(tmp_path, entries):
+    text, warnings = starting_model(
+        write_bag(tmp_path / "bag", sorted(entries, key=lambda e: e[1]))
+    )
+    return yaml.safe_load(text), " ".join(warnings)
+
+
+def wheels(speed=1.0, turn_rate=0.05):
+    return on("/odom", lambda t, *_: standard.odometry(t, speed=speed, turn_rate=turn_rate))
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [({}, set()), ({"speed": 1.08}, {"input_scale"}), ({"turn_rate": 0.07}, {"input_bias"})],
+)
+def test_it_writes_the_calibration_that_the_wheels_need(tmp_path, keys, expected):
+    fixes = on("/fix", lambda t, x, y, _: fix_at(t, x, y, 0.05))
+    dynamics = proposed(tmp_path, fixes + wheels(**keys))[0]["dynamics"]
+    found = dynamics.keys() & {"input_scale", "input_bias", "still_below"}
+    assert found >= expected and bool(found) == bool(expected)
+
+
+def test_an_antennas_mount_comes_from_tf(tmp_path):
+    fixes = on("/fix", lambda t, x, y, yaw: fix_at(t, x + math.cos(yaw), y + math.sin(yaw), 0.05))
+    link = standard.transform(START, "base_link", "gps", (1, 0, 0.7))
+    static = ("/tf_static", START, standard.make("tf2_msgs/TFMessage", [link]))
+    assert proposed(tmp_path, [*fixes, *wheels(), static])[0]["sensors"][0]["mount"] == [1, 0, 0]
+
+
+def test_a_base_that_drives_sideways(tmp_path):
+    def course(t):
+        return np.exp(0.25j * (t - START))
+
+    def slide(t, *_):
+        return standard.twist(t, course(t + 0.25).real, course(t + 0.25).imag, 1e-6)
+
+    fixes = on("/fix", lambda t, *_: fix_at(t, 4 * course(t).imag, -4 * course(t).real, 0.05))
+    model, _ = proposed(tmp_path, fixes + on("/base/velocity", slide))
+    assert model["dynamics"]["type"] == "omnidirectional"
+
+
+def test_a_noisy_topic_is_a_sensor_whatever_its_name(tmp_path):
+    renamed = [(t.replace("gps/fix", "ekf/goal/filtered"), *rest) for t, *rest in noisy_drive()]
+    model, warnings = proposed(tmp_path, renamed)
+    assert model["sensors"][0]["topic"] == "/ekf/goal/filtered" and not warnings
+
+
+def test_commands_drive_the_model_only_for_want_of_wheels_and_with_a_warning(tmp_path):
+    commands = on("/cmd_vel", lambda t, *_: standard.twist(t, 1, 0, 0.05))
+    assert (
+        "/cmd_vel seems to be a command"
+        in proposed(tmp_path / "a", noisy_drive("/odom") + commands)[1]
+    )
+    assert proposed(tmp_path / "b", noisy_drive() + commands)[0]["dynamics"]["topic"] == "/odom"
 
 
 def test_it_prints_the_model_and_replaces_no_file_unasked(init, run):

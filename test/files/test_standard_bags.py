@@ -14,6 +14,7 @@ from support import standard
 from support.bags import SPEED, START, TURN_RATE, drive, fix_at, pose_at, robot, write_bag
 
 PROBLEM = build_problem(robot())
+LONG_DRIVE = drive(40, noise=0.1)
 
 
 def check_drive(recording, seconds=20):
@@ -74,6 +75,47 @@ def test_a_bag_whose_recorder_was_killed(tmp_path):
     recording = load_recording(file, PROBLEM)
     check_drive(recording)
     assert "was not closed" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [
+        ("MCAP", None),
+        ("MCAP", "STORAGE"),
+        ("MCAP", "FILE"),
+        ("SQLITE3", None),
+        ("ROS1", None),
+        ("ROS1", "LZ4"),
+    ],
+)
+@pytest.mark.parametrize("is_zeroed", [False, True])
+def test_a_file_that_lost_its_end_is_read_as_far_as_it_goes(
+    tmp_path, storage, compression, is_zeroed
+):
+    bag = write_bag(
+        tmp_path / ("a.bag" if storage == "ROS1" else "a"), LONG_DRIVE, storage, compression
+    )
+    file = bag if storage == "ROS1" else next(bag.glob("a*"))
+    content = file.read_bytes()
+    cut = content[: len(content) * 5 // 10].ljust(len(content) * is_zeroed, b"\0")
+    file.write_bytes(cut)
+    recording = load_recording(bag, PROBLEM)
+    assert file.name in recording.warnings[0] and file.read_bytes() == cut
+    times = recording.readings.times[recording.readings.channels == 0]
+    assert times == pytest.approx(np.arange(len(times)), abs=0.02) and 10 < len(times) < 40
+
+
+@pytest.mark.parametrize("name", ["run#2", "50%25", "why?"])
+def test_any_name_of_a_folder(tmp_path, name):
+    write_bag(tmp_path / "bag", drive(4), "SQLITE3").rename(tmp_path / name)
+    check_drive(load_recording(tmp_path / name, PROBLEM), 4)
+
+
+def test_what_cannot_be_saved_is_named_with_a_remedy(tmp_path):
+    file = next(write_bag(tmp_path / "bag", drive(4), "SQLITE3").glob("*.db3"))
+    file.write_bytes(bytes(200) + file.read_bytes()[200:])
+    with pytest.raises(InputError, match=r"bag.db3 cannot be read: .*copy it from the robot again"):
+        load_recording(file.parent, PROBLEM)
 
 
 def test_the_filter_follows_the_drive_and_is_scored_by_a_topic(tmp_path):
