@@ -11,8 +11,6 @@ from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
 from .belief import Belief
 
-Readings = Mapping[int, Array]  # by the channel's index
-
 
 class Reading(NamedTuple):
     value: Array

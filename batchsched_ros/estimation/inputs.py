@@ -64,9 +64,6 @@ class InputHistory:
     def times(self) -> Array:
         return self._times[1 : self._count]
 
-    def add(self, time: float, values: Array) -> float:
-        return self.extend(np.array([time]), np.array([values]))
-
     def extend(self, times: Array, values: Array) -> float:
         """Add the samples ``values`` (U, p). Returns the time from which the input has changed."""
         changed, count = float(times.min(initial=np.inf)), self._count + len(times)
@@ -161,38 +158,43 @@ class InputHistory:
     def drives(self, block: Block) -> bool:
         return self._count > 1 and len(block.inputs) > 0
 
-    def predict_one(self, block: Block, belief: Belief, start: float, end: float) -> Belief:
-        if self.drives(block):
-            means, sqrt_covs = self.predict(block, belief, start, np.array([end]))
-            return Belief(means[0], sqrt_covs[0])
-        mean, sqrt_cov = belief.predict(block.transition(start, end, belief.mean))
+    def predict(self, block: Block, belief: Belief, start: float, end: float) -> Belief:
+        """The belief at ``end``, from ``belief`` at ``start``."""
+        if not self.drives(block):
+            mean, sqrt_cov = belief.predict(block.transition(start, end, belief.mean))
+            return Belief(block.wrapped(mean), sqrt_cov)
+        (mean, sqrt_cov), knots = belief, self._knots(start, end)
+        size = _most_moves(block)
+        for first in range(0, len(knots) - 1, size):
+            means, A, noise = self._path(block, knots[first : first + size + 1], mean)
+            mean, stop = means[-1], [len(means) - 1]
+            sqrt_cov = compiled.predict_along(sqrt_cov, A, noise, stop, MAX_SIGMA)[0]
         return Belief(block.wrapped(mean), sqrt_cov)
 
-    def predict(
+    def trajectory(
         self, block: Block, belief: Belief, start: float, times: Array
     ) -> tuple[Array, Array]:
-        """The means (T, N) and square roots of the covariances (T, N, N) at the sorted ``times``,
-        from ``belief`` at ``start``."""
-        knots, ends = self._knots(block, start, times)
-        means, sqrt_covs = [belief.mean[None]], belief.sqrt_cov[None]
-        found, size = [], max(_MOST_NUMBERS // block.size**2, 1)
+        """The means (T, N) and square roots of the covariances (T, N, N) at the sorted ``times``."""
+        changes = self._knots(start, times[-1])[1 : -1 if len(block.inputs) else 0]
+        changes = changes[times[times.searchsorted(changes - MIN_GAP / 2)] > changes + MIN_GAP / 2]
+        knots = np.append(start, np.sort(np.append(changes, times)))
+        ends = np.arange(1, len(times) + 1) + changes.searchsorted(times)
+        (mean, sqrt_cov), means, sqrt_covs = belief, [], []
+        size = _most_moves(block)
         for first in range(0, len(knots) - 1, size):
-            path = self._path(block, knots[first : first + size + 1], means[-1][-1])
-            wanted = ends if len(knots) <= size else ends[(first < ends) & (ends <= first + size)]
-            stops = np.append(wanted - first, len(path.means) - 1)
-            sqrt_covs = compiled.predict_along(sqrt_covs[-1], path.A, path.noise, stops, MAX_SIGMA)
-            means.append(path.means[stops])
-            found.append((means[-1][:-1], sqrt_covs[:-1]))
-        mean, sqrt_cov = (
-            found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
-        )
-        return block.wrapped(mean), sqrt_cov
+            path, A, noise = self._path(block, knots[first : first + size + 1], mean)
+            stops = np.append(ends[(first < ends) & (ends <= first + size)] - first, len(path) - 1)
+            found = compiled.predict_along(sqrt_cov, A, noise, stops, MAX_SIGMA)
+            mean, sqrt_cov = path[-1], found[-1]
+            means.append(path[stops[:-1]])
+            sqrt_covs.append(found[:-1])
+        return block.wrapped(np.concatenate(means)), np.concatenate(sqrt_covs)
 
     def transition(self, block: Block, start: float, end: float, mean: Array) -> Transition:
         """The move of ``block`` under the samples, linearised along the path from ``mean``."""
         if not self.drives(block):
             return block.transition(start, end, mean)
-        means, A, noise = self._path(block, self._knots(block, start, np.array([end]))[0], mean)
+        means, A, noise = self._path(block, self._knots(start, end), mean)
         count = len(means) - 1
         added = compiled.predict_along(0 * A[0], A, noise, [count], MAX_SIGMA)[0]
         whole = reduce(np.matmul, np.broadcast_to(A, (count, *A.shape[1:]))[::-1])
@@ -223,29 +225,24 @@ class InputHistory:
             A[left], offset[left] = piece.A @ A[left], _times(piece.A, offset[left]) + piece.offset
         return Transition(A, noise, offset)
 
-    def _knots(self, block: Block, start: float, times: Array) -> tuple[Array, Indices]:
-        """``start``, the ``times`` and those of the samples between; and where ``times`` are."""
-        first, last = self._row(start + MIN_GAP / 2), self._row(times[-1] - MIN_GAP / 2)
-        changes = self.times[first : last if len(block.inputs) else 0]
-        if len(times) == 1:
-            return np.concatenate(([start], changes, times)), np.array([len(changes) + 1])
-        changes = changes[times[times.searchsorted(changes - MIN_GAP / 2)] > changes + MIN_GAP / 2]
-        ends = np.arange(1, len(times) + 1) + changes.searchsorted(times)
-        return np.append(start, np.sort(np.append(changes, times))), ends
+    def _knots(self, start: float, end: float) -> Array:
+        """These two times, and those of the samples between."""
+        first, last = self.times.searchsorted((start + MIN_GAP / 2, end - MIN_GAP / 2), "right")
+        return np.concatenate(((start,), self._times[first + 1 : last + 1], (end,)))
 
     def _path(self, block: Block, knots: Array, mean: Array) -> Path:
         """The moves from each of the ``knots`` to the next."""
         self._fill()
         starts, ends = knots[:-1], knots[1:]
         known = self._known[self.times.searchsorted(starts + MIN_GAP / 2, "right")]
-        if len(known) > 1 and not block.follows_steps:
+        if not block.follows_steps:
             path = block.drive(ends - starts, mean, known[:, _HELD])
         else:
-            means, moves = [mean], []
-            for k, input in enumerate(
-                known[:, _HELD] if self.drives(block) else [None] * len(known)
+            means, moves, is_driven = [mean], [], self.drives(block)
+            for start, end, input in zip(
+                starts.tolist(), ends.tolist(), known[:, _HELD], strict=True
             ):
-                moves.append(block.transition(starts.item(k), ends.item(k), means[-1], input))
+                moves.append(block.transition(start, end, means[-1], input if is_driven else None))
                 means.append(moves[-1].of(means[-1]))
             A, noise, _ = zip(*moves, strict=True)
             path = Path(np.array(means), np.array(A), np.array(noise))
@@ -290,6 +287,10 @@ class InputHistory:
             added = block.wrapped(changed - usual) * (np.sqrt(lasting * seconds) / gaps)[:, None]
             noise[at] = transposed(triangle(np.hstack((transposed(noise[at]), added[:, None]))))
         return noise
+
+
+def _most_moves(block: Block) -> int:
+    return max(_MOST_NUMBERS // block.size**2, 1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -161,7 +161,7 @@ class Screening:
             first = track.at(values.time).mean
             values.reckoned = first, values.time, Belief(first, np.zeros((len(first),) * 2))
         first, since, belief = values.reckoned
-        belief = track.inputs.predict_one(track.block, belief, since, time)
+        belief = track.inputs.predict(track.block, belief, since, time)
         values.reckoned = first, time, belief
         before, _, _ = self._predicted(time, channel, first)
         after, noise, jacobian = self._predicted(time, channel, belief.mean)

@@ -134,7 +134,7 @@ class Track:
             span = slice(first, max(int(times.searchsorted(until - MIN_GAP / 2)), first + 1))
             start, belief = self._nearest(self._state(count), times[first])
             own = np.maximum(times[span], start)
-            means[span], sqrt_covs[span] = both = self.inputs.predict(
+            means[span], sqrt_covs[span] = both = self.inputs.trajectory(
                 self._filter_at(own[0]).block, belief, start, own
             )
             self._remember(own.tolist(), list(map(Belief, *both)))
@@ -164,7 +164,7 @@ class Track:
             return state.belief
         start, belief = self._nearest(state, time)
         if time > start:
-            belief = self.inputs.predict_one(self._filter_at(time).block, belief, start, time)
+            belief = self.inputs.predict(self._filter_at(time).block, belief, start, time)
             self._remember([time], [belief])
         return belief
 

@@ -133,7 +133,7 @@ class TrackLossDetector:
         block, belief, screened = self._block, frames[0].predicted, list[Frame]()
         for frame in frames:
             if screened:
-                belief = self._inputs.predict_one(block, belief, screened[-1].time, frame.time)
+                belief = self._inputs.predict(block, belief, screened[-1].time, frame.time)
             seen = innovations(block, frame.step, frame.readings, belief.mean)
             nis = seen.normalised(belief, np.ones(len(seen.slots)))[0]
             far = seen.outliers(nis, GATE)
