@@ -174,7 +174,7 @@ class InputHistory:
     def trajectory(
         self, block: Block, belief: Belief, start: float, times: Array
     ) -> tuple[Array, Array]:
-        """The means (T, N) and square roots of the covariances (T, N, N) at the sorted ``times``."""
+        """The means (T, N) and square roots of covariances (T, N, N) at the sorted ``times``."""
         changes = self._knots(start, times[-1])[1 : -1 if len(block.inputs) else 0]
         changes = changes[times[times.searchsorted(changes - MIN_GAP / 2)] > changes + MIN_GAP / 2]
         knots = np.append(start, np.sort(np.append(changes, times)))

@@ -9,7 +9,7 @@ from ..numerics.linalg import Array
 from .belief import Belief
 from .innovation import Innovations
 
-_LARGEST_JUMP = 5.0  # m; beyond this the robot may well have been carried
+_LARGEST_JUMP = 3.5  # m; a floating RTK solution is off by less
 _HOLD = 20.0  # s for which a smaller one is held against the sensor
 _SLIP = 0.2  # the share of a way by which wheels may be wrong
 
