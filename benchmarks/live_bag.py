@@ -21,19 +21,10 @@ from batchsched_ros.ros.codecs import messages
 from batchsched_ros.ros.io.any_type import message_type
 from batchsched_ros.ros.node import qos
 from common import machine, show
+from support.files import filled
 from support.ros import Probe, isolate
 
 SETTLING = 60.0  # s
-
-
-def filled(message, source):
-    """An rclpy message with the fields of one from rosbags, which may be of ROS 1."""
-    for name in message.get_fields_and_field_types():
-        if hasattr(own := getattr(message, name), "get_fields_and_field_types"):
-            filled(own, getattr(source, name))
-        elif hasattr(source, name):
-            setattr(message, name, getattr(source, name))
-    return message
 
 
 def read(path, topics, seconds):

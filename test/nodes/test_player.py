@@ -1,10 +1,18 @@
-"""A recording's inputs and variances reach the live nodes, and none before its time."""
+"""A recording through the live nodes gives what its replay gives."""
+
+from collections import deque
 
 import numpy as np
 import pytest
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix
 
-from batchsched_ros.msg import Conditions, SensorMeasurements, StateEstimate
-from support.files import write_model
+from batchsched_ros import build_problem, load_recording, replay
+from batchsched_ros.msg import Conditions, SensorHealth, SensorMeasurements, StateEstimate
+from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.node import qos
+from support import bags
+from support.files import filled, receiver_drive, receiver_robot, write_model
 from support.ros import stamp_of
 
 MODEL = {
@@ -47,3 +55,93 @@ def test_the_estimate_is_the_weighted_mean_along_the_driven_path(probe, tmp_path
     assert estimates[-1].mean[0] == pytest.approx(start + path[-1])
     for message, arrival in zip(conditions, probe.arrivals["conditions"], strict=True):
         assert not message.input or stamp_of(message) <= arrival
+
+
+PERIOD, SECONDS = 0.5, 8
+
+
+def replayed(model, tmp_path, **drive):
+    entries, problem = receiver_drive(SECONDS, **drive), build_problem(model)
+    bag = bags.write_bag(tmp_path / "bag", entries)
+    return entries, bag, replay(problem, load_recording(bag, problem))
+
+
+def check_agreement(probe, estimates, run):
+    """The same schedule, and at the end the same estimate."""
+    steps = round(SECONDS / PERIOD)
+    assert [bool(a.active) for a in probe.activations[:steps]] == run.active[:steps, 0].tolist()
+    assert 1 < run.active.sum() < steps / 2
+    start = stamp_of(probe.activations[0])
+    times = np.array([stamp_of(estimate) - start for estimate in estimates]) / 1e9
+    means = np.array([estimate.mean for estimate in estimates])
+    sigmas = np.sqrt([np.reshape(e.covariance.data, (3, 3)).diagonal() for e in estimates])
+    for live, ours in ((means, run.estimates), (sigmas, run.sigmas)):
+        at_last = [np.interp(run.times[steps - 2], times, column) for column in live.T]
+        assert at_last == pytest.approx(ours[steps - 2], abs=2e-3)
+
+
+def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
+    model = receiver_robot(PERIOD, max_sigma={"x": 0.25, "y": 0.25})
+    entries, _, run = replayed(model, tmp_path, gaps=[(3, 4.4)])
+    probe.set_clock(100)
+    probe.start("scheduler", use_sim_time=True, wait_for_plan=True)
+    probe.start("tracker", use_sim_time=True)
+    estimates = probe.listen(StateEstimate, "state_estimate")
+    health = probe.listen(SensorHealth, "sensor_health")
+    kinds = {"/odom": Odometry, "/gps/fix": NavSatFix}
+    drivers = {t: probe.publisher(kind, t[1:], qos.RELIABLE) for t, kind in kinds.items()}
+    for node in ("scheduler", "tracker"):
+        probe.wait_for_status("waiting for a model", probe.tick, node)
+    start, due, fixes = probe.send_description(model, delay=1), deque(entries), []
+    probe.wait(lambda: all(d.get_subscription_count() for d in drivers.values()), "the tracker")
+
+    def drive():
+        """A driver that follows the activations, and a clock that waits for the nodes."""
+        while due and (stamp := start + round((due[0][1] - bags.START) * 1e3) * 10**6) <= probe.now():
+            topic, _, recorded = due.popleft()
+            message = filled(kinds[topic](), recorded)
+            message.header.stamp = messages.to_time(stamp)
+            if topic == "/odom" or probe.activations[round((stamp - start) / 1e8) // 5].active:
+                drivers[topic].publish(message)
+                fixes.extend([stamp] * (topic != "/odom"))
+        if probe.now() < start - 1e8:
+            return True
+        heard = health[-1].received[0] if health else 0
+        return probe.is_scheduled(PERIOD) and heard >= np.less(fixes, probe.now() - 1.5e8).sum()
+
+    now = probe.now()
+    probe.run_clock(drive)
+    probe.set_clock(now / 1e9)
+    probe.wait(lambda: not due, "the end of the bag")
+    check_agreement(probe, estimates, run)
+
+
+def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
+    model = receiver_robot(PERIOD, {"min_interval": 2})
+    _, bag, run = replayed(model, tmp_path)
+    probe.set_clock(100)
+    nodes = [probe.start(node, use_sim_time=True) for node in ("scheduler", "tracker")]
+    for node in ("scheduler", "tracker"):
+        probe.wait_for_status("waiting for a model", lambda: probe.tick(0), node)
+    files = {"model_file": write_model(tmp_path / "model.json", model), "recording_file": bag}
+    probe.start("player", **files, use_sim_time=True, exit_when_done=False)
+    estimates = probe.listen(StateEstimate, "state_estimate")
+    measured = probe.listen(SensorMeasurements, "measurements")
+
+    def keeps_up():
+        if not (all("model taken" in node.output for node in nodes) and is_heard()):
+            return False
+        due = [a for a in probe.activations if stamp_of(a) <= probe.now()]
+        if not due:
+            return bool(probe.activations) or probe.now() < 100.9e9
+        is_tracked = estimates and stamp_of(estimates[-1]) >= stamp_of(due[-1])
+        return is_tracked and probe.is_scheduled(PERIOD)
+
+    def is_heard():
+        topics = [f"{probe.namespace}/{topic}" for topic in ("measurements", "conditions")]
+        return all(map(probe.node.count_publishers, topics))
+
+    probe.run_clock(keeps_up)
+    probe.wait(lambda: len(probe.activations) > SECONDS / PERIOD, "the end of the bag")
+    assert sum(len(message.measurements) for message in measured) == 4 * 5
+    check_agreement(probe, estimates, run)

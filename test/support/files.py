@@ -9,6 +9,8 @@ import numpy as np
 from batchsched_ros import build_problem
 from batchsched_ros.simulation.world import World
 
+from . import bags
+
 ROOT = Path(__file__).resolve().parents[2]
 MODELS = sorted(path for path in (ROOT / "config").glob("*.yaml") if "parameters" not in path.stem)
 FIELD = ROOT / "config" / "tracking_field.yaml"
@@ -42,3 +44,31 @@ def write_recording(path, model, steps, seed=0, gaps=0.0, truth=True):
     with open(path, "w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
     return str(path)
+
+
+def receiver_drive(seconds, hertz=10, gaps=()):
+    """The entries of a bag with noisy fixes and wheels, and no fixes in the (start, end) ``gaps``."""
+    entries = [entry for entry in bags.drive(seconds, noise=0.5) if entry[0] == "/odom"]
+    random = np.random.default_rng(1)
+    for time in np.arange(round(seconds * hertz)) / hertz:
+        x, y = bags.pose_at(time)[:2] + 0.5 * random.normal(size=2)
+        if not any(start <= time < end for start, end in gaps):
+            stamp = bags.START + time
+            entries.append(("/gps/fix", stamp, bags.fix_at(stamp, x, y, 0.5)))
+    return sorted(entries, key=lambda entry: entry[1])
+
+
+def receiver_robot(period, gnss=None, **keys):
+    """A model for ``receiver_drive``."""
+    sensors = [bags.robot()["sensors"][0] | (gnss or {})]
+    return bags.robot(sensors=sensors, horizon={"steps": 5, "period": period}, budget=1, **keys)
+
+
+def filled(message, source):
+    """An rclpy message with the fields of one from rosbags, which may be of ROS 1."""
+    for name in message.get_fields_and_field_types():
+        if hasattr(own := getattr(message, name), "get_fields_and_field_types"):
+            filled(own, getattr(source, name))
+        elif hasattr(source, name):
+            setattr(message, name, getattr(source, name))
+    return message
