@@ -74,14 +74,16 @@ def check_agreement(probe, estimates, run):
     start = stamp_of(probe.activations[0])
     times = np.array([stamp_of(estimate) - start for estimate in estimates]) / 1e9
     means = np.array([estimate.mean for estimate in estimates])
-    sigmas = np.sqrt([np.reshape(e.covariance.data, (3, 3)).diagonal() for e in estimates])
+    sigmas = np.sqrt([np.reshape(e.covariance, (3, 3)).diagonal() for e in estimates])
     for live, ours in ((means, run.estimates), (sigmas, run.sigmas)):
         at_last = [np.interp(run.times[steps - 2], times, column) for column in live.T]
         assert at_last == pytest.approx(ours[steps - 2], abs=2e-3)
 
 
 def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
-    model = receiver_robot(PERIOD, max_sigma={"x": 0.25, "y": 0.25})
+    model = receiver_robot(PERIOD, max_sigma={"x": 0.39, "y": 0.39})
+    model["prior"]["covariance"] = [1, 1, 0.001]
+    model["dynamics"]["noise_density"] = [0.04, 0.0001, 0.04]
     entries, _, run = replayed(model, tmp_path, gaps=[(3, 4.4)])
     probe.set_clock(100)
     probe.start("scheduler", use_sim_time=True, wait_for_plan=True)
@@ -133,7 +135,7 @@ def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
             return False
         due = [a for a in probe.activations if stamp_of(a) <= probe.now()]
         if not due:
-            return bool(probe.activations) or probe.now() < 100.9e9
+            return bool(probe.activations) or probe.now() < 100.96e9
         is_tracked = estimates and stamp_of(estimates[-1]) >= stamp_of(due[-1])
         return is_tracked and probe.is_scheduled(PERIOD)
 

@@ -168,7 +168,11 @@ def _periods(
     for topic in np.argsort([len(stamps) for stamps in topics], kind="stable"):
         stamps = topics[topic]
         row_of = np.searchsorted(used, period_of(stamps))
-        nearest = np.argsort(np.abs(stamps - times[row_of]), kind="stable")
+        distances = np.abs(stamps - times[row_of])
+        nearest = np.argsort(distances, kind="stable")
+        if len(stamps) > 2 and (interval := np.quantile(np.diff(stamps), 0.9)) < 0.75 * period:
+            # A step does not follow a fast topic to the edge of a silence.
+            nearest = nearest[distances[nearest] <= max(0.75 * interval, _LEAD)]
         picks[topic] = pick = _first_in_row(row_of[nearest], len(used))
         has = pick >= 0
         pick[has] = nearest[pick[has]]
