@@ -1,6 +1,7 @@
 """The scheduler and the tracker that the nodes run, in a closed loop with no ROS."""
 
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from ..estimation.diagnosis import NOTHING_MEASURED, REMEMBERED
 from ..estimation.tracker import MAX_DELAY, Tracker
 from ..model import fields
+from ..model.horizon import in_outage
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
-from ..numerics.linalg import Mask
+from ..numerics.linalg import Array, Mask
 from ..scheduling.scheduler import Scheduler
 from ..scheduling.settings import Settings, Weights
 from ..scheduling.window import Conditions
@@ -22,6 +24,7 @@ from .world import World, parse_episode
 DEFAULT_STEPS = 200
 _MOST_WARNINGS = 50
 _WARNING_STEPS = 10  # from one look at the tracker's warnings to the next
+_MOST_AT_ONCE = 100  # steps with no reading that are predicted in one go
 _GAP = 1.5  # periods between two rows, from which one is missing
 Progress = Callable[[Sequence[int]], Iterable[int]]  # wraps the steps of a long loop, as tqdm does
 
@@ -111,11 +114,8 @@ def closed_loop(
     progress: Progress = iter,
     *,
     usable: Mask | None = None,
-    foresees_gaps: bool | None = None,
 ) -> Run:
     """``problem`` has the recording's times. Only the ``usable`` sensors can be switched on."""
-    if foresees_gaps is not None:
-        availability = AVAILABILITIES[not foresees_gaps]
     given = recording.availability if availability is None else availability
     loop = _Loop(
         problem, settings, recording, fields.choice(given, "availability", AVAILABILITIES), usable
@@ -154,28 +154,58 @@ class _Loop:
         self._sqrt_covs = tuple(np.empty((steps, block.size, block.size)) for block in blocks)
         self._warnings: dict[str, float] = {}  # with the time at which each was first given
         self._looked = -_WARNING_STEPS, self._times[0]  # the step and time of the last look
+        self._noted = 0  # steps whose estimates are noted
         self._seconds = 0.0
 
     def step(self, step: int) -> None:
-        tracker, now = self._tracker, self._times[step]
+        scheduler, tracker, now = self._scheduler, self._tracker, self._times[step]
+        if step < scheduler.next_step:
+            return
         if step:
             self._report(step - 1, now - LEAD_TIME)
+        if idle := scheduler.idle_steps():
+            self._rest(step, min(step + idle, bisect_right(self._times, now + REMEMBERED / 2)))
+            return
         started = time.perf_counter()
-        activation = self._scheduler.advance(self._conditions(step))
+        activation = scheduler.advance(self._conditions(step))
         self._seconds += time.perf_counter() - started
         self._active[step], self._reading[step] = activation.active, activation.reading
         self._available[step] = activation.available
-
-        for means, belief in zip(self._predicted, tracker.predicted(now), strict=True):
-            means[step] = belief.mean
-        tracker.expect(self._drivers.on_from.item(step), activation.reading.nonzero()[0].tolist())
-        messages = self._drivers.messages(step, activation.reading)
+        if asked := activation.reading.nonzero()[0].tolist():
+            tracker.expect(self._drivers.on_from.item(step), asked)
+        messages = self._drivers.messages(step, activation.reading) if asked else []
+        if messages or scheduler.has_choice or step >= self._noted + _MOST_AT_ONCE:
+            self._note_predictions(step + 1)
         due = sum(message.time <= now + MIN_GAP / 2 for message in messages)
-        self._pass_on(messages[:due])
-        tracker.add(now, {})
-        for i, belief in enumerate(tracker.predicted(now)):
-            self._means[i][step], self._sqrt_covs[i][step] = belief
+        if due:
+            self._pass_on(messages[:due])
+            for i, belief in enumerate(tracker.predicted(now)):
+                self._means[i][step], self._sqrt_covs[i][step] = belief
         self._pass_on(messages[due:])
+
+    def _rest(self, step: int, until: int) -> None:
+        """Pass over steps at which every sensor must be off."""
+        problem, span = self._problem, slice(step, until)
+        times, count = self._recording.times[span], len(problem.sensors)
+        self._available[span] = ~in_outage(problem.outages, times, count)
+        if self._availability == "known":
+            self._available[span] &= self._drivers.available[span]
+        self._scheduler.skip_to(until)
+        if until >= self._noted + _MOST_AT_ONCE:
+            self._note_predictions(until)
+
+    def _note_predictions(self, until: int) -> None:
+        """At the steps since the last call, between which no reading has come."""
+        span, tracker = slice(self._noted, until), self._tracker
+        found: Sequence[tuple[Array, Array]] = (
+            tracker.predicted(self._times[self._noted])
+            if until == self._noted + 1
+            else tracker.trajectory(self._recording.times[span])
+        )
+        for i, (means, sqrt_covs) in enumerate(found):
+            self._predicted[i][span] = self._means[i][span] = means
+            self._sqrt_covs[i][span] = sqrt_covs
+        self._noted = until
 
     def _conditions(self, step: int) -> Conditions:
         drivers, usable = self._drivers, self._usable
@@ -201,7 +231,8 @@ class _Loop:
         tracker, forecast = self._tracker, self._scheduler.forecast
         has_missed = tracker.settle(now - MAX_DELAY + MIN_GAP)
         latest, lost = max(self._times[step], tracker.time), tracker.lost
-        forecast.take_beliefs(latest, tracker.predicted(latest))
+        if self._noted > step:  # and else the scheduler has no use for them
+            forecast.take_beliefs(latest, tracker.predicted(latest))
         forecast.take_lost(latest, lost)
         if self._availability == "blind":
             forecast.take_variances(tracker.variances)
@@ -222,6 +253,8 @@ class _Loop:
     def finish(self) -> Run:
         tracker, problem = self._tracker, self._problem
         end = max(self._times[-1], tracker.time)
+        self._note_predictions(len(self._times))
+        tracker.add(end, {})
         tracker.settle(end)
         self._warn(end, [*tracker.warnings(end), *[NOTHING_MEASURED] * tracker.is_unmeasured])
         pairs = zip(problem.blocks, self._sqrt_covs, strict=True)
