@@ -39,7 +39,7 @@ def compare(
 ) -> Comparison:
     """Unless an objective is given, log_det is run, and filter_mse beside it."""
     methods = [fields.choice(method, "method", METHODS) for method in dict.fromkeys(methods)]
-    if problem.max_sigma is not None and "trigger" not in methods and "trigger" in METHODS:
+    if problem.max_sigma is not None and "trigger" not in methods:
         methods.append("trigger")
     budgets = sorted(set(budgets)) or default_budgets(problem)
     if recording is None:

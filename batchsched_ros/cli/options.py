@@ -8,8 +8,8 @@ from ..files.model_file import load_problem
 from ..files.recording_file import load_recording
 from ..model import fields
 from ..model.errors import located
-from ..model.parse import parse_max_sigma
 from ..model.problem import Problem
+from ..model.target import parse_max_sigma
 from ..scheduling.settings import METHODS, OBJECTIVES, parse_weights
 from ..simulation.recording import AVAILABILITIES, Recording
 

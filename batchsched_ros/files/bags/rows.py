@@ -146,7 +146,7 @@ def _periods(
 ) -> tuple[Stamps, list[Indices]]:
     """One step for each period with any of ``everything``, or with ``fill`` for every period.
 
-    The faster topics give their message nearest to the slowest's, and the step is at the last.
+    The faster topics give their message nearest to the slowest's, and the step is after the last.
     """
     start = min(int(stamps[0]) for stamps in topics)
     # Centre the periods on the readings, so that jitter does not split a round between two steps.
@@ -162,8 +162,8 @@ def _periods(
     _check_rows(int(used[-1] - used[0]) + 1 if fill else len(used), most)
     if fill:
         used = np.arange(used[0], used[-1] + 1)
-    times = np.clip(centre + used * period, everything.min(), everything.max())
-    is_timed = np.zeros(len(used), dtype=bool)
+    grid = centre + used * period
+    times, is_timed = grid.copy(), np.zeros(len(used), dtype=bool)
     picks = [np.empty(0, np.intp)] * len(topics)
     for topic in np.argsort([len(stamps) for stamps in topics], kind="stable"):
         stamps = topics[topic]
@@ -179,6 +179,11 @@ def _periods(
         own = stamps[pick[has]]
         times[has] = np.where(is_timed[has], np.maximum(times[has], own), own)
         is_timed |= has
+    # A scheduler's steps are evenly spaced. All but the rare late readings come before theirs.
+    lateness = (times - grid)[is_timed]
+    grid += lateness[lateness <= np.quantile(lateness, 0.9) + period / 10].max()
+    grid[0] = times[0] if is_timed[0] else grid[0]  # the filter starts with the first readings
+    times = np.where(is_timed, np.maximum(times, grid), grid)
     spacing = SAME_TIME * np.arange(len(times))
     return np.maximum.accumulate(times - spacing) + spacing, picks
 
