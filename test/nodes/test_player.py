@@ -99,7 +99,9 @@ def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
 
     def drive():
         """A driver that follows the activations, and a clock that waits for the nodes."""
-        while due and (stamp := start + round((due[0][1] - bags.START) * 1e3) * 10**6) <= probe.now():
+        while (
+            due and (stamp := start + round((due[0][1] - bags.START) * 1e3) * 10**6) <= probe.now()
+        ):
             topic, _, recorded = due.popleft()
             message = filled(kinds[topic](), recorded)
             message.header.stamp = messages.to_time(stamp)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from batchsched_ros import InputError, build_problem, load_recording, replay
+from batchsched_ros import InputError, Scheduler, build_problem, load_recording, replay
 from batchsched_ros.simulation.recording import Recording
 from support import bags, standard
 from support.files import receiver_drive, receiver_robot
@@ -62,7 +62,9 @@ def test_readings_between_the_steps_are_filtered_at_their_own_stamps(tmp_path, s
     run = replayed(model, bags.write_bag(tmp_path / "bag", entries), "all")
     for time, mean, sigma in zip(run.times, run.estimates[:, 0], run.sigmas[:, 0], strict=True):
         seen = stamps[stamps <= time + 1e-5]  # Brownian motion, conditioned on those
-        gain = np.linalg.solve(1 + np.minimum.outer(seen, seen) + 0.01 * np.eye(len(seen)), 1 + seen)
+        gain = np.linalg.solve(
+            1 + np.minimum.outer(seen, seen) + 0.01 * np.eye(len(seen)), 1 + seen
+        )
         assert mean == pytest.approx(gain @ values[: len(seen)], abs=1e-3)
         assert sigma**2 == pytest.approx(1 + time - gain @ (1 + seen), abs=1e-4)
     whole = run.recording.by_stamp()
@@ -75,7 +77,7 @@ def test_a_bag_is_blind_and_pays_through_a_silence(tmp_path):
     blind = replayed(receiver_robot(0.5), bag)
     known = replayed(receiver_robot(0.5), bag, availability="known")
     assert blind.availability == "blind" and blind.active.all()
-    assert known.times[~known.active[:, 0]] == pytest.approx(np.arange(3, 6, 0.5), abs=0.11)
+    assert known.times[~known.active[:, 0]][:6] == pytest.approx(np.arange(3, 6, 0.5), abs=1e-3)
     assert "gnss does not answer" in " ".join(blind.warnings) and not known.warnings
 
 
@@ -130,3 +132,25 @@ def test_held_goes_by_the_bound_of_the_place():
     recording = Recording(np.arange(10.0), np.full((10, 1, 2), np.nan), np.full((10, 3), np.nan))
     run = replay(build_problem(model), recording)
     assert run.bounds[:, 0].tolist() == [50] * 4 + [0.5] * 3 + [50] * 3 and run.held == 0.7
+
+
+@pytest.mark.parametrize("method", ["greedy", "round_robin", "random", "lookahead", "all"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_with_no_choice_is_the_same_as_if_it_were_planned(monkeypatch, method, seed):
+    random, first = np.random.default_rng(seed), WALK["sensors"][0]
+
+    def timers():
+        keys = ("min_interval", "min_interval", "min_on", "warm_up")
+        return {
+            key: int(random.integers(1, 7)) for key in keys if seed > 1 and random.random() < 0.6
+        }
+
+    sensors = [first | {"name": name, "outages": [[9, 12]]} | timers() for name in "ab"]
+    problem = build_problem(WALK | {"sensors": sensors, "budget": 2})
+    values = np.where(random.random((2, 40)) < 0.2, np.nan, random.normal(size=(2, 40)))
+    options = {"availability": ("known", "blind")[seed % 2]}
+    quick = replay(problem, table(*values), method, **options)
+    monkeypatch.setattr(Scheduler, "has_choice", True)
+    planned = replay(problem, table(*values), method, **options)
+    for part in ("active", "reading", "available", "estimates", "predictions", "sigmas"):
+        np.testing.assert_allclose(getattr(quick, part), getattr(planned, part), 1e-9, 1e-12)

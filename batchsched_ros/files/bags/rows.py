@@ -184,6 +184,7 @@ def _periods(
     grid += lateness[lateness <= np.quantile(lateness, 0.9) + period / 10].max()
     grid[0] = times[0] if is_timed[0] else grid[0]  # the filter starts with the first readings
     times = np.where(is_timed, np.maximum(times, grid), grid)
+    times[-1] = min(times[-1], everything.max())
     spacing = SAME_TIME * np.arange(len(times))
     return np.maximum.accumulate(times - spacing) + spacing, picks
 
