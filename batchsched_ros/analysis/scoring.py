@@ -72,11 +72,11 @@ def _block_means(series: Array) -> Array:
 
 def _half_width(samples: Array) -> float | None:
     """Of Student's interval on the mean."""
+    count = len(samples)
+    if count < 2 or not samples.any():
+        return None if count < 2 else 0.0
     from scipy.special import stdtrit  # slow to import
 
-    count = len(samples)
-    if count < 2:
-        return None
     return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * samples.std(ddof=1) / np.sqrt(count))
 
 

@@ -1,7 +1,6 @@
 """The scheduler and the tracker that the nodes run, in a closed loop with no ROS."""
 
 import time
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from ..estimation.diagnosis import NOTHING_MEASURED, REMEMBERED
 from ..estimation.tracker import MAX_DELAY, Tracker
 from ..model import fields
-from ..model.horizon import in_outage
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
 from ..numerics.linalg import Array, Mask
@@ -23,7 +21,7 @@ from .world import World, parse_episode
 
 DEFAULT_STEPS = 200
 _MOST_WARNINGS = 50
-_WARNING_STEPS = 10  # from one look at the tracker's warnings to the next
+_WARNING_STEPS = 10  # between the first looks at the tracker's warnings; later ones are rarer
 _MOST_AT_ONCE = 100  # steps with no reading that are predicted in one go
 _GAP = 1.5  # periods between two rows, from which one is missing
 Progress = Callable[[Sequence[int]], Iterable[int]]  # wraps the steps of a long loop, as tqdm does
@@ -154,26 +152,31 @@ class _Loop:
         self._sqrt_covs = tuple(np.empty((steps, block.size, block.size)) for block in blocks)
         self._warnings: dict[str, float] = {}  # with the time at which each was first given
         self._looked = -_WARNING_STEPS, self._times[0]  # the step and time of the last look
+        # The end of the stretch from each step over which availability stays as it was before,
+        # and which is short enough that the tracker forgets no warning.
+        until = recording.times.searchsorted(recording.times + REMEMBERED / 3, "right")
+        if availability == "known":
+            changes = np.flatnonzero(np.diff(self._drivers.available, axis=0).any(axis=1)) + 1
+            next_change = np.append(changes, steps)[changes.searchsorted(np.arange(steps))]
+            until = np.minimum(until, next_change)
+        self._alike_until: list[int] = until.tolist()
+        self._asked: list[int] = []  # the sensors that read at the latest step
         self._noted = 0  # steps whose estimates are noted
         self._seconds = 0.0
 
     def step(self, step: int) -> None:
         scheduler, tracker, now = self._scheduler, self._tracker, self._times[step]
-        if step < scheduler.next_step:
+        is_decided = step < scheduler.next_step
+        if is_decided and not self._asked:
             return
         if step:
-            self._report(step - 1, now - LEAD_TIME)
-        if idle := scheduler.idle_steps():
-            self._rest(step, min(step + idle, bisect_right(self._times, now + REMEMBERED / 2)))
-            return
-        started = time.perf_counter()
-        activation = scheduler.advance(self._conditions(step))
-        self._seconds += time.perf_counter() - started
-        self._active[step], self._reading[step] = activation.active, activation.reading
-        self._available[step] = activation.available
-        if asked := activation.reading.nonzero()[0].tolist():
-            tracker.expect(self._drivers.on_from.item(step), asked)
-        messages = self._drivers.messages(step, activation.reading) if asked else []
+            self._watch(step - 1, now - LEAD_TIME)
+        if not is_decided:
+            self._decide(step)
+        messages = []
+        if self._asked:
+            tracker.expect(self._drivers.on_from.item(step), self._asked)
+            messages = self._drivers.messages(step, self._reading[step])
         if messages or scheduler.has_choice or step >= self._noted + _MOST_AT_ONCE:
             self._note_predictions(step + 1)
         due = sum(message.time <= now + MIN_GAP / 2 for message in messages)
@@ -183,16 +186,19 @@ class _Loop:
                 self._means[i][step], self._sqrt_covs[i][step] = belief
         self._pass_on(messages[due:])
 
-    def _rest(self, step: int, until: int) -> None:
-        """Pass over steps at which every sensor must be off."""
-        problem, span = self._problem, slice(step, until)
-        times, count = self._recording.times[span], len(problem.sensors)
-        self._available[span] = ~in_outage(problem.outages, times, count)
-        if self._availability == "known":
-            self._available[span] &= self._drivers.available[span]
-        self._scheduler.skip_to(until)
-        if until >= self._noted + _MOST_AT_ONCE:
-            self._note_predictions(until)
+    def _decide(self, step: int) -> None:
+        """Get the activation of ``step``, and of any further ones that cannot differ from it."""
+        scheduler, until = self._scheduler, self._alike_until[step]
+        if step:
+            self._report(step - 1)
+        conditions, started = self._conditions(step), time.perf_counter()
+        activation = scheduler.advance_until(until, conditions) if until > step else None
+        activation = activation or scheduler.advance(conditions)
+        self._seconds += time.perf_counter() - started
+        span = slice(step, scheduler.next_step)
+        self._active[span], self._reading[span] = activation.active, activation.reading
+        self._available[span] = activation.available
+        self._asked = activation.reading.nonzero()[0].tolist()
 
     def _note_predictions(self, until: int) -> None:
         """At the steps since the last call, between which no reading has come."""
@@ -226,24 +232,29 @@ class _Loop:
             for channel, entry in zip(readings, entries, strict=True):
                 self._fused[entry] = channel not in refused
 
-    def _report(self, step: int, now: float) -> None:
-        """Tell the scheduler what the tracker knows at ``now``, after ``step``."""
-        tracker, forecast = self._tracker, self._scheduler.forecast
+    def _watch(self, step: int, now: float) -> None:
+        """Do at ``now``, after ``step``, what the tracker node does as its clock runs."""
+        tracker, (looked, looked_at) = self._tracker, self._looked
         has_missed = tracker.settle(now - MAX_DELAY + MIN_GAP)
-        latest, lost = max(self._times[step], tracker.time), tracker.lost
+        is_due = step >= 1.1 * looked + _WARNING_STEPS or now >= looked_at + REMEMBERED / 2
+        if is_due or (has_missed and tracker.lost.any()):
+            latest = max(self._times[step], tracker.time)
+            self._warn(latest, tracker.warnings(latest))
+            self._looked = step, latest
+
+    def _report(self, step: int) -> None:
+        """Tell the scheduler what the tracker knows after ``step``."""
+        tracker, forecast = self._tracker, self._scheduler.forecast
+        latest = max(self._times[step], tracker.time)
         if self._noted > step:  # and else the scheduler has no use for them
             forecast.take_beliefs(latest, tracker.predicted(latest))
-        forecast.take_lost(latest, lost)
+        forecast.take_lost(latest, tracker.lost)
         if self._availability == "blind":
             forecast.take_variances(tracker.variances)
         if self._problem.robust:
             forecast.take_health(latest, tracker.health(latest))
         else:
             forecast.take_totals(tracker.received, tracker.missed)
-        is_due = step >= self._looked[0] + _WARNING_STEPS or now >= self._looked[1] + REMEMBERED / 2
-        if is_due or (has_missed and lost.any()):
-            self._warn(latest, tracker.warnings(latest))
-            self._looked = step, latest
 
     def _warn(self, time: float, warnings: Iterable[str]) -> None:
         for text in warnings:

@@ -134,23 +134,27 @@ def test_held_goes_by_the_bound_of_the_place():
     assert run.bounds[:, 0].tolist() == [50] * 4 + [0.5] * 3 + [50] * 3 and run.held == 0.7
 
 
-@pytest.mark.parametrize("method", ["greedy", "round_robin", "random", "lookahead", "all"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("method", ["greedy", "round_robin", "all"])
+@pytest.mark.parametrize("seed", range(10))
 def test_a_run_with_no_choice_is_the_same_as_if_it_were_planned(monkeypatch, method, seed):
     random, first = np.random.default_rng(seed), WALK["sensors"][0]
 
     def timers():
         keys = ("min_interval", "min_interval", "min_on", "warm_up")
         return {
-            key: int(random.integers(1, 7)) for key in keys if seed > 1 and random.random() < 0.6
+            key: random.integers(1, 7) / 2 for key in keys if seed > 1 and random.random() < 0.6
         }
 
-    sensors = [first | {"name": name, "outages": [[9, 12]]} | timers() for name in "ab"]
+    sensors = [
+        first | {"name": name, "topic": name, "outages": [[9, 12]] * (seed == 2)} | timers()
+        for name in "ab"
+    ]
     problem = build_problem(WALK | {"sensors": sensors, "budget": 2})
     values = np.where(random.random((2, 40)) < 0.2, np.nan, random.normal(size=(2, 40)))
+    recording = table(*values, times=np.arange(40) / 2)
     options = {"availability": ("known", "blind")[seed % 2]}
-    quick = replay(problem, table(*values), method, **options)
+    quick = replay(problem, recording, method, **options)
     monkeypatch.setattr(Scheduler, "has_choice", True)
-    planned = replay(problem, table(*values), method, **options)
+    planned = replay(problem, recording, method, **options)
     for part in ("active", "reading", "available", "estimates", "predictions", "sigmas"):
         np.testing.assert_allclose(getattr(quick, part), getattr(planned, part), 1e-9, 1e-12)

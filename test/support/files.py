@@ -47,7 +47,7 @@ def write_recording(path, model, steps, seed=0, gaps=0.0, truth=True):
 
 
 def receiver_drive(seconds, hertz=10, gaps=()):
-    """The entries of a bag with noisy fixes and wheels, and no fixes in the (start, end) ``gaps``."""
+    """The entries of a bag with noisy wheels, and fixes but in the (start, end) ``gaps``."""
     entries = [entry for entry in bags.drive(seconds, noise=0.5) if entry[0] == "/odom"]
     random = np.random.default_rng(1)
     for time in np.arange(round(seconds * hertz)) / hertz:
