@@ -67,7 +67,7 @@ def replayed(model, tmp_path, **drive):
 
 
 def check_agreement(probe, estimates, run):
-    """The same schedule, and at the end the same estimate."""
+    """The same schedule, and between the readings the same estimates."""
     steps = round(SECONDS / PERIOD)
     assert [bool(a.active) for a in probe.activations[:steps]] == run.active[:steps, 0].tolist()
     assert 1 < run.active.sum() < steps / 2
@@ -75,9 +75,11 @@ def check_agreement(probe, estimates, run):
     times = np.array([stamp_of(estimate) - start for estimate in estimates]) / 1e9
     means = np.array([estimate.mean for estimate in estimates])
     sigmas = np.sqrt([np.reshape(e.covariance, (3, 3)).diagonal() for e in estimates])
+    is_quiet = (np.interp(times, run.times, run.active[:, 0]) == 0) & (times < SECONDS - PERIOD)
+    assert times[is_quiet].max() > SECONDS - 2
     for live, ours in ((means, run.estimates), (sigmas, run.sigmas)):
-        at_last = [np.interp(run.times[steps - 2], times, column) for column in live.T]
-        assert at_last == pytest.approx(ours[steps - 2], abs=2e-3)
+        between = [np.interp(times[is_quiet], run.times, column) for column in ours.T]
+        np.testing.assert_allclose(live[is_quiet].T, between, atol=5e-3)
 
 
 def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
