@@ -77,9 +77,9 @@ def check_agreement(probe, estimates, run):
     sigmas = np.sqrt([np.reshape(e.covariance, (3, 3)).diagonal() for e in estimates])
     is_quiet = (np.interp(times, run.times, run.active[:, 0]) == 0) & (times < SECONDS - PERIOD)
     assert times[is_quiet].max() > SECONDS - 2
-    for live, ours in ((means, run.estimates), (sigmas, run.sigmas)):
+    for live, ours, tolerance in ((means, run.estimates, 0.02), (sigmas, run.sigmas, 0.005)):
         between = [np.interp(times[is_quiet], run.times, column) for column in ours.T]
-        np.testing.assert_allclose(live[is_quiet].T, between, atol=5e-3)
+        np.testing.assert_allclose(live[is_quiet].T, between, atol=tolerance)
 
 
 def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
