@@ -23,10 +23,8 @@ def test_shipped_models(run, model):
     data, expected = run("plan", model, "--certify", "--json"), plan(load_problem(model))
     assert data.keys() >= {"method", "times", "log_det", "log_det_unsensed", "mse", "seconds"}
     assert (data["schedule"], data["gain"]) == (expected.schedule, expected.gain)
-    assert (
-        data["certified_ratio"] == pytest.approx(data["gain"] / data["gain_bound"])
-        and data["certified_ratio"] <= 1
-    )
+    assert data["certified_ratio"] * data["gain_bound"] == pytest.approx(data["gain"])
+    assert data["certified_ratio"] <= 1
     text = run("plan", model)
     assert all(name in text for step in expected.schedule for name in step) and "gain" in text
     assert "smoother RMSE" in run("simulate", model, "--steps", 20)

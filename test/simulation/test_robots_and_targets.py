@@ -11,7 +11,8 @@ from support.files import ROOT
 from support.robots import cameras, robot, team
 
 MODELS = [robot, team, cameras]
-LIMITED = [method for method in METHODS if method != "all"]
+UNBOUNDED = [method for method in METHODS if method != "trigger"]  # that needs a max_sigma
+LIMITED = [method for method in UNBOUNDED if method != "all"]
 SHORT = {"steps": 4, "period": 0.25}
 
 
@@ -24,7 +25,7 @@ def value_of(result, objective):
 @pytest.mark.parametrize("make", MODELS)
 def test_no_method_beats_exact_and_no_bound_is_false(make, objective):
     problem = build_problem(make(horizon=SHORT))
-    plans = {method: plan(problem, method, objective=objective) for method in METHODS}
+    plans = {method: plan(problem, method, objective=objective) for method in UNBOUNDED}
     values = {method: value_of(result, objective) for method, result in plans.items()}
     best, slack = values["exact"], 1e-9 * abs(values["exact"])
     assert plans["exact"].optimal and values["all"] <= best + slack
@@ -67,7 +68,7 @@ def test_a_plan_predicts_what_a_dense_filter_gives_on_the_whole_state(make):
         P = A @ P @ A.T + Q
 
 
-CHOICES = [(method, None) for method in METHODS]
+CHOICES = [(method, None) for method in UNBOUNDED]
 CHOICES += itertools.product(("greedy", "lookahead"), ("mse", "filter_mse"))
 
 
@@ -100,10 +101,12 @@ def runs_of(on):
     return np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
+AIMS = [{}, {"objective": "filter_mse"}, {"max_sigma": {"y": 0.3}}]
+
+
 @pytest.mark.parametrize(
-    "aim", [{}, {"objective": "filter_mse"}, {"max_sigma": {"y": 0.3}}], ids=str
+    ("method", "aim"), [*itertools.product(LIMITED, AIMS), ("trigger", AIMS[2])], ids=str
 )
-@pytest.mark.parametrize("method", LIMITED)
 def test_the_closed_loop_keeps_every_limit(method, aim):
     problem = build_problem(with_every_limit() | aim)
     run = simulate(problem, method, steps=24)
