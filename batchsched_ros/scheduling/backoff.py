@@ -21,7 +21,7 @@ from .target_search import TargetSearch
 from .window import Conditions
 
 _LONGEST_REST = 24  # steps, or else
-_REST_PER_TRY = 6  # times as long as one try
+_REST_PER_TRY = 4  # times as long as one try
 _MOST_DEARER = 6  # than another, that a sensor counts as
 # What a step counts for if the robot stands, or if it has no reading while there is no max_sigma.
 _IDLE_STEP = 0.2
