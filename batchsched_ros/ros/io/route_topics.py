@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from ...model.errors import shown
@@ -18,8 +19,6 @@ from ..codecs.scene import planned_markers
 from ..node import qos
 from .tf_listener import TransformListener
 
-_ANY_PUBLISHER = (qos.LATCHED, qos.RELIABLE_LATEST, qos.BEST_EFFORT_LATEST)
-
 
 class RouteTopics:
     """A path replaces the route, and one that is empty or of no use leaves the robot with none:
@@ -32,7 +31,18 @@ class RouteTopics:
         self._given_to: object = None  # the forecast that follows the path
         self._trouble = ""
         self._markers = qos.publisher(node, MarkerArray, "schedule_markers", qos.RELIABLE_LATEST)
-        qos.subscribe(node, Path, "plan", self._hear, _ANY_PUBLISHER, raw=True)
+        self._hears_latched = False
+        self._subscribe(qos.RELIABLE_LATEST, qos.BEST_EFFORT_LATEST)
+
+    def _subscribe(self, *profiles: QoSProfile) -> None:
+        qos.subscribe(self._node, Path, "plan", self._hear, profiles, raw=True)
+
+    def _look_for_latched(self) -> None:
+        """Nav2's publisher is not, and would warn of a subscription that asks for that."""
+        publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name("plan"))
+        if any(each.qos_profile.durability == qos.LATCHED.durability for each in publishers):
+            self._hears_latched = True
+            self._subscribe(qos.LATCHED)
 
     def _hear(self, data: bytes) -> None:
         if data != self._data:
@@ -44,6 +54,8 @@ class RouteTopics:
 
     def refresh(self) -> None:
         """Hands the path to a new model too, and looks again for a transform that was missing."""
+        if not self._hears_latched:
+            self._look_for_latched()
         running = self._manager.running
         if not (running and self._path):
             return
