@@ -1,0 +1,60 @@
+"""The trigger, on a random walk whose variances can be worked out by hand."""
+
+import numpy as np
+import pytest
+
+from batchsched_ros import InputError, Scheduler, build_problem, plan
+
+
+def walk(*sensors, states=1, **keys):
+    """Its variance starts at 1 and grows by 1 a step, and may be 6.25."""
+    model = {
+        "dynamics": {"type": "discrete", "A": np.eye(states), "Q": np.eye(states)},
+        "state": ["x", "y"][:states],
+        "prior": {"mean": [0] * states, "covariance": [1] * states},
+        "sensors": [{"type": "direct", "states": ["x"], "sigma": 0.1} | each for each in sensors],
+        "horizon": {"steps": 20, "period": 1},
+        "budget": 2,
+        "max_sigma": dict.fromkeys("xy"[:states], 2.5),
+    }
+    return build_problem(model | keys)
+
+
+def drawn(schedule):
+    return " ".join("".join(on) or "." for on in schedule)
+
+
+@pytest.mark.parametrize(
+    ("sensors", "expected"),
+    [
+        ([{}], ". . . . . . a . . . . . . a"),
+        ([{"warm_up": 2}], ". . . . a a a . . . . a a a"),
+        ([{"warm_up": 7}], "a a a a a a a a a a a a a a"),
+        ([{"cost": 2}, {"sigma": 1}], ". . . . . . b . . . . . b ."),
+        ([{"cost": 2}, {"warm_up": 2}], ". . . . . . a . . . . . . a"),
+        ([{"cost": 2}, {"start_cost": 3}], ". . . . . . a . . . . . . a"),
+        ([{"cost": 2}, {"sigma": 30}], ". . . . . . a . . . . . . a"),
+        ([{"min_interval": 9}], ". . . . . . a . . . . . . ."),
+        ([{"outages": [[5, 8]]}], ". . . . . . . . a . . . . ."),
+        (
+            [{"warm_up": 3, "hot_start": {"warm_up": 1, "within": 9}}],
+            ". . . a a a a . . . . . a a",
+        ),
+    ],
+)
+def test_the_cheapest_sensor_that_will_do_is_warm_just_in_time(sensors, expected):
+    problem = walk(*({"name": name} | each for name, each in zip("ab", sensors, strict=False)))
+    scheduler = Scheduler(problem, "trigger")
+    assert drawn(plan(problem, "trigger").schedule[:14]) == expected
+    assert drawn(scheduler.step() for _ in range(14)) == expected
+
+
+@pytest.mark.parametrize(("budget", "expected"), [(2, "ab ."), (1, "a b")])
+def test_it_takes_as_many_sensors_as_are_needed_and_allowed(budget, expected):
+    problem = walk({"name": "a"}, {"name": "b", "states": ["y"]}, states=2, budget=budget)
+    assert drawn(plan(problem, "trigger").schedule[6:8]) == expected
+
+
+def test_it_needs_a_bound():
+    with pytest.raises(InputError, match="max_sigma"):
+        plan(walk({"name": "a"}, max_sigma=None), "trigger")
