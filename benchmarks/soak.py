@@ -1,5 +1,5 @@
 """The scheduler node at 100 Hz: soak.py [SECONDS [PART ...]], with the parts greedy, estimates,
-lookahead and loop. Each runs for SECONDS, 20 by default."""
+lookahead, loop and updates. Each runs for SECONDS, 20 by default."""
 
 import gc
 import json
@@ -8,8 +8,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +19,10 @@ import psutil
 import yaml
 from rclpy.qos import QoSProfile
 
+from batchsched_ros import build_problem
 from batchsched_ros.model.sensors.sensor import DURATIONS
 from batchsched_ros.msg import (
+    ModelDescription,
     Schedule,
     SensorActivation,
     SensorAvailability,
@@ -27,6 +31,7 @@ from batchsched_ros.msg import (
     TrackerReport,
 )
 from batchsched_ros.ros.codecs import messages
+from batchsched_ros.ros.codecs.model import to_message, to_text
 from batchsched_ros.ros.node import qos
 from common import ROOT, machine, show
 from support.problems import sized
@@ -236,11 +241,50 @@ def lookahead(probe, seconds, *, others=()):
     )
 
 
+def updates(probe, seconds):
+    """A period of 0.1 s, and a new model every 10 ms. Each second, s0 turns useless or good."""
+    scheduler, rows = psutil.Process(probe.start("scheduler").popen.pid), []
+    model, problems = sized(STATES, SENSORS, BUDGET, 20), {}
+    for is_good in (False, True):
+        model["sensors"][0]["R"] = 1e-6 if is_good else 1e6
+        problems[is_good] = build_problem(model)
+    forms = {
+        "system_model": lambda problem: to_message(problem, messages.header(0)),
+        "model_description": lambda problem: ModelDescription(text=to_text(problem)),
+    }
+    for method, topic in product(("greedy", "lookahead"), forms):
+        probe.set_parameter("method", method)
+        made = {is_good: forms[topic](each) for is_good, each in problems.items()}
+        publisher = probe.publisher(type(made[True]), topic, qos.LATCHED)
+
+        def publish(made=made, publisher=publisher):
+            message = made[probe.now() // 10**9 % 2 == 0]
+            message.header = messages.header(probe.now())
+            publisher.publish(message)
+
+        timer = probe.node.create_timer(0.01, publish)
+        probe.next_activations(10)
+        meter = Meter(probe, scheduler)
+        run_for(probe, seconds)
+        cores, (activations, arrivals) = meter.cores()[0], meter.activations()
+        probe.node.destroy_timer(timer)
+        stale = Counter(
+            second
+            for second, activation in zip(arrivals // 10**9, activations, strict=True)
+            if ("s0" in activation.active) != (second % 2 == 0)
+        )
+        timely = meter.timeliness()[1][1]
+        rows.append((method, topic, timely, max(stale.values(), default=0), cores))
+    header = "method", "topic", "share ahead of its stamp", "most steps on an old model", "cores"
+    show(f"Model updates at 100 Hz for {seconds:g} s each, n=6, m=16, K=20", header, rows)
+
+
 PARTS = {
     "greedy": greedy,
     "estimates": partial(greedy, with_estimates=True),
     "lookahead": lookahead,
     "loop": partial(lookahead, others=("simulator", "tracker")),
+    "updates": updates,
 }
 
 
