@@ -5,7 +5,7 @@ import pytest
 
 from batchsched_ros import InputError, build_problem
 from batchsched_ros.runtime.clock import nanoseconds as ns
-from batchsched_ros.runtime.running import LatestConditions
+from batchsched_ros.runtime.conditions import LatestConditions
 from support import problems
 from support.scheduler import run, started
 
