@@ -188,7 +188,7 @@ class ActiveRun:
 
     def warnings(self, now: int) -> list[str]:
         present = self.clock.time(now)
-        found = [*self.scheduler.forecast.warnings(present), *self.monitor.warnings(present)]
+        found = [*self.scheduler.warnings(), *self.monitor.warnings(present)]
         found += self.meter.warnings()
         if self._is_starved:
             found.append("nothing is measured: each update puts the next listed time off again")

@@ -31,6 +31,12 @@ from .result import Solution
 from .settings import Settings, Weights
 from .window import Conditions, Linearised, Situation, Window
 
+_MOST_RESETS = 3
+_RESETS = (
+    "each update moves the prior's mean, and so sets the covariance back to the prior's; "
+    "leave the prior as it is, or give your filter's covariance with it"
+)
+
 
 class Activation(NamedTuple):
     step: int
@@ -67,6 +73,7 @@ class Scheduler:
         self.forecast = Forecast(problem)
         self.answers: AnswerWatch | None = None  # while the estimates are from an outside filter
         self._has_tracker = False
+        self._resets = 0  # updates in a row that set the covariance back to the same prior
         # For mse: the roots after the last commit, and the weights of the states before that.
         self._committed: tuple[list[Array], tuple[Array, ...] | None] | None = None
 
@@ -134,7 +141,8 @@ class Scheduler:
 
     def warnings(self) -> list[str]:
         """What is wrong at present, such as a sensor that does not answer."""
-        return self.forecast.warnings(self.last.time if self.last else 0.0)
+        found = self.forecast.warnings(self.last.time if self.last else 0.0)
+        return [*found, _RESETS] if self._resets > _MOST_RESETS else found
 
     @property
     def looks_ahead(self) -> bool:
@@ -157,6 +165,9 @@ class Scheduler:
         keeps_plan = same_times and new.steps == old.steps and len(goals) == 1
         self.plan = self.plan if keeps_plan else None
         changed = changed_priors(self.problem, problem)
+        pairs = zip(self.problem.targets, problem.targets, strict=True)
+        is_alike = all(np.array_equal(a.prior_covariance, b.prior_covariance) for a, b in pairs)
+        self._resets = self._resets + 1 if changed and is_alike else 0
         self.problem, self.settings = problem, settings
         self.forecast.revise(problem)
         for block in changed if not self.ended else ():

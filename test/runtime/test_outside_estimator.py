@@ -88,6 +88,18 @@ def test_only_the_dead_sensor_is_blamed(q, budget):
     assert [text.split()[0] for text in loop.said] == ["rtk"]
 
 
+def test_a_receiver_that_takes_longer_than_its_warm_up_is_waited_for():
+    model = receivers(max_sigma={"x": 0.8})
+    model["sensors"] = [model["sensors"][0] | {"warm_up": 1.0}]
+    loop = Loop(model, 4)
+    while not loop.run(0.1):
+        loop.filter.dead = {"rtk"}
+    assert loop.run(0.7) == ["rtk"] * 7
+    loop.filter.dead = set()
+    assert 1 <= len(loop.run(1)) <= 3
+    assert not any("answer" in text for text in loop.said)
+
+
 def test_the_status_describes_the_estimate_that_arrived():
     loop = Loop(receivers(**BOUNDED), 4)
     loop.filter.dead = {"rtk", "spare"}

@@ -51,6 +51,16 @@ def test_an_update_takes_effect_at_once(method):
     assert scheduler.step() == ["good"]
 
 
+def test_updates_that_keep_resetting_the_covariance_are_named():
+    scheduler = Scheduler(build_problem(problems.ranked()))
+    for count in range(1, 5):
+        assert not scheduler.warnings()
+        scheduler.update(build_problem(problems.ranked(prior={"mean": [count], "covariance": 1})))
+    assert "sets the covariance back" in scheduler.warnings()[0]
+    scheduler.update(build_problem(problems.ranked(prior={"mean": [5], "covariance": 0.9})))
+    assert not scheduler.warnings()
+
+
 def test_a_sensor_that_leaves_the_covariance_as_it_was_is_named_and_rested():
     scheduler, own = Scheduler(build_problem(receivers())), OutsideFilter(0.0)
     own.dead, asked, variance = {"rtk"}, [], 0.01
