@@ -74,6 +74,10 @@ class Frames:
         body = self.body_of(frame)
         return None if body in (None, frame) else self.transforms.lookup(body, frame)
 
+    def is_fixed(self, frame: str) -> bool:
+        """Whether it is the model's frame, or static in that."""
+        return self.transforms.moving_links(self.world, frame) == []
+
     def world_of(self, frame: str) -> str:
         """Where a pose in ``frame`` is brought: to the model's frame, or to the top of its tree."""
         if self.transforms.moving_links(self.world, frame) is not None:

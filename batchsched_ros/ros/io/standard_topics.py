@@ -19,9 +19,6 @@ from ...conversion import (
 )
 from ...conversion.messages import frames_of
 from ...model.problem import Problem
-from ...numerics.linalg import Array
-from ...runtime.running import ActiveRun
-from ...runtime.scheduler import Manager
 from ..node.shell import Warnings
 from .any_type import AnyTypeTopics
 from .tf_listener import TransformListener
@@ -62,23 +59,28 @@ class StandardTopics:
     def _hear(self, topic: str, kind: str, message: Message) -> None:
         if self._conversion is None:
             return
-        listener, world = TransformListener.of(self._node), self._conversion.frames.world
+        frames = self._conversion.frames
         with self._warnings.ignoring(topic):
             if (topic, kind) not in self._readers:
                 self._readers[topic, kind] = self._conversion.reader(topic, kind)
             reader, frame = self._readers[topic, kind], frames_of(message)[0]
             if kind == TF:
                 for transform in message.transforms:
-                    listener.take(transform, static=False)
+                    TransformListener.of(self._node).take(transform, static=False)
                 for transform in filter(reader.is_timed_by, message.transforms):
                     self._pass_on(topic, transform, reader)
-                return
-            if frame not in ("", world) and (reader.reads_poses or kind == IMU):
-                if reader.reads_poses and listener.buffer.moving_links(world, frame) != []:
-                    listener.hear_moving()
-                if len(listener.buffer.ancestors(frame)) == 1 and listener.is_starting:
-                    return  # rather than read it in the wrong frame
-            self._pass_on(topic, message, reader)
+            elif not (reader.reads_poses or kind == IMU) or self._is_placed(frames, frame, kind):
+                self._pass_on(topic, message, reader)
+
+    def _is_placed(self, frames: Frames, frame: str, kind: str) -> bool:
+        """False while the transform of ``frame`` may be on its way, so that nothing is read in the
+        wrong frame. /tf is heard from the first frame on that /tf_static does not place."""
+        listener = TransformListener.of(self._node)
+        if not frame or (frames.body_of(frame) if kind == IMU else frames.is_fixed(frame)):
+            return True
+        if kind != IMU or not listener.is_starting:
+            listener.hear_moving()
+        return len(listener.buffer.ancestors(frame)) > 1 or not listener.is_starting
 
     def _pass_on(self, topic: str, message: Message, reader: TopicReader) -> None:
         converted = reader(message)
@@ -92,35 +94,3 @@ class StandardTopics:
             found.insert(0, "nothing publishes " + ", ".join(absent[:_MOST_NAMED]))
         found += [trouble for reader in self._readers.values() for trouble in reader.unlinked()]
         return found[:_MOST_NAMED]
-
-
-class TopicConditions:
-    """For a robot with an estimator of its own. Where our tracker runs, it reports the same, and
-    the scheduler is spared the messages."""
-
-    def __init__(self, node: Node, manager: Manager, warnings: Warnings) -> None:
-        self._node, self._manager = node, manager
-        self._topics = StandardTopics(node, warnings, self._take)
-        self._followed: ActiveRun | None = None
-        self._variances: dict[int, Array] = {}  # by channel
-
-    def look(self) -> None:
-        """Start or stop listening, as the model and the tracker come and go. Call it regularly."""
-        has_tracker = self._node.count_publishers(self._node.resolve_topic_name("tracker_report"))
-        running = None if has_tracker else self._manager.running
-        if running is not self._followed:
-            self._followed, self._variances = running, {}
-            if running:
-                self._topics.follow(running.model)
-            else:
-                self._topics.stop()
-
-    def _take(self, topic: str, stamp: int, converted: Converted) -> None:
-        running, on = self._manager.running, self._manager.on or {}
-        if running is None or running is not self._followed:
-            return
-        for channel, reading in converted.readings.items():
-            sensor = running.model.sensors[running.model.channels[channel].sensor]
-            if sensor.mode in (None, on.get(sensor.device)):  # its modes share the topic
-                self._variances[channel] = reading.variances
-        running.take_report(converted.input, dict(self._variances))
