@@ -84,7 +84,7 @@ def on_one_clock(topics: Mapping[str, tuple[Stamps, Stamps]]) -> Timing:
             error = np.abs(stamps - expected)[is_wrong].max() / _SECOND
             warnings.append(
                 f"{topic}: the stamps of {is_wrong.sum()} of its messages are up to {error:.0f} s "
-                "from when they arrived, so those go by their arrival"
+                "off, as when a clock is set or a message is latched; those go by their arrival"
             )
         result[topic] = np.where(is_sound, stamps, expected)[np.argsort(orders[topic])]
     span = _span(np.concatenate([*result.values(), np.empty(0, np.int64)]))

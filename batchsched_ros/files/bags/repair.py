@@ -7,6 +7,7 @@ import os
 import shutil
 import sqlite3
 import struct
+from bz2 import BZ2Decompressor
 from collections.abc import Callable
 from contextlib import closing, suppress
 from io import BytesIO
@@ -161,17 +162,25 @@ def _end_of_records(source: BinaryIO, start: int, size: int) -> tuple[int, int]:
 
 def _whole_records_of_chunk(torn: bytes) -> bytes:
     """They are as valid outside a chunk as in one."""
-    from lz4.frame import LZ4FrameDecompressor
-
     at = _MCAP_RECORD.size + _MCAP_CHUNK_HEAD.size
     if len(torn) < at or torn[0] != _MCAP_CHUNK:
         return b""
     (length,) = _MCAP_CHUNK_HEAD.unpack_from(torn, _MCAP_RECORD.size)
-    compression, data = torn[at : at + length], torn[at + length + 8 :]
-    if compression:
-        unpacker = LZ4FrameDecompressor if compression == b"lz4" else zstd_module().ZstdDecompressor
-        try:
-            data = unpacker().decompress(data, MOST_CHUNK_BYTES)
-        except (RuntimeError, zstd_module().ZstdError):
-            return b""
+    data = unpacked_start(torn[at + length + 8 :], torn[at : at + length])
     return data[: _end_of_records(BytesIO(data), 0, len(data))[0]]
+
+
+def unpacked_start(data: bytes, compression: bytes) -> bytes:
+    """As much of a chunk as its first bytes give."""
+    from lz4.frame import LZ4FrameDecompressor  # type: ignore[import-untyped]
+
+    zstd = zstd_module()
+    kinds = {b"bz2": BZ2Decompressor, b"lz4": LZ4FrameDecompressor, b"zstd": zstd.ZstdDecompressor}
+    try:
+        return (
+            kinds[compression]().decompress(data, MOST_CHUNK_BYTES)
+            if compression in kinds
+            else data
+        )
+    except (OSError, RuntimeError, zstd.ZstdError):
+        return b""

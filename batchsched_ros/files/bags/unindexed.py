@@ -1,20 +1,17 @@
 """Reads a ROS 1 bag whose recorder was cut off. It has no index, which rosbags needs."""
 
-import bz2
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
-from lz4.frame import LZ4FrameDecompressor
 from rosbags.interfaces import Connection
 from rosbags.rosbag1 import reader as ros1
 
-from .repair import MOST_CHUNK_BYTES, end_of_data
+from .repair import MOST_CHUNK_BYTES, end_of_data, unpacked_start
 
 _MAGIC = b"#ROSBAG V2.0\n"
-_UNPACKERS = {"bz2": bz2.BZ2Decompressor, "lz4": LZ4FrameDecompressor}
 
 
 class UnindexedBag:
@@ -42,7 +39,7 @@ class UnindexedBag:
 
     def _records(self) -> Iterator[tuple[ros1.Header, bytes]]:
         """Those in the chunks, up to the first that is torn."""
-        with self._file.open("rb") as source, suppress(ros1.ReaderError, OSError, RuntimeError):
+        with self._file.open("rb") as source, suppress(ros1.ReaderError, KeyError):
             end = end_of_data(source)
             source.seek(0)
             if source.read(len(_MAGIC)) != _MAGIC:
@@ -54,9 +51,7 @@ class UnindexedBag:
                     continue
                 # The size of the chunk that was being written is still 0.
                 data = source.read(max(min(size or end, end - source.tell(), MOST_CHUNK_BYTES), 0))
-                if unpacker := _UNPACKERS.get(header.get_string("compression")):
-                    data = unpacker().decompress(data, MOST_CHUNK_BYTES)
-                yield from _records_of(data)
+                yield from _records_of(unpacked_start(data, header["compression"]))
 
 
 def _records_of(data: bytes) -> Iterator[tuple[ros1.Header, bytes]]:
