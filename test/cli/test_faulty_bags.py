@@ -108,6 +108,14 @@ def test_an_input_with_no_stamp_is_put_on_the_stamps_clock(started, run, variant
     assert residual(run, case) < 0.005
 
 
+@pytest.mark.parametrize("variant", range(2))
+def test_an_interval_takes_its_share_of_jittered_fixes(started, variant):
+    case = started(cases.jittered_fixes, variant)
+    for interval in (2, 5):
+        result = replayed(case, sensors=[case.model["sensors"][0] | {"min_interval": interval}])
+        assert len(result.taken.times) == pytest.approx(101 / interval, abs=1)
+
+
 def test_an_imus_yaw_offset_changes_neither_the_model_nor_its_input(started):
     *turned, straight = (started(cases.imu_with_yaw_offset, variant) for variant in range(3))
     assert straight.model["dynamics"]["turn_rate_topic"] == "/imu"

@@ -106,6 +106,15 @@ def test_it_writes_the_calibration_that_the_wheels_need(tmp_path, keys, expected
     assert found >= expected and bool(found) == bool(expected)
 
 
+def test_a_compass_that_points_elsewhere_steers_wheels_whose_turn_rate_is_poor(tmp_path):
+    rates = iter(np.random.default_rng(1).normal(0.05, 0.15, len(TIMES)))
+    poor = on("/odom", lambda t, *_: standard.odometry(t, speed=1, turn_rate=next(rates)))
+    compass = on("/imu", lambda t, x, y, yaw: standard.imu(t, yaw + 1, variance=1e-4))
+    fixes = on("/fix", lambda t, x, y, _: fix_at(t, x, y, 0.1))
+    model, _ = proposed(tmp_path, fixes + poor + compass)
+    assert model["sensors"][1]["mount"] == pytest.approx([0, 0, 1], abs=0.1)
+
+
 def test_an_antennas_mount_comes_from_tf(tmp_path):
     fixes = on("/fix", lambda t, x, y, yaw: fix_at(t, x + math.cos(yaw), y + math.sin(yaw), 0.05))
     link = standard.transform(START, "base_link", "gps", (1, 0, 0.7))

@@ -1,6 +1,7 @@
 """Recorded topics as a recording for one model."""
 
 from collections.abc import Callable, Collection, Mapping
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -39,12 +40,14 @@ class Contents:
         needs_moving: bool,
         others: Collection[str] = (),
         take: Callable[[When, Message], None] | None = None,
+        enough: int | None = None,
     ) -> None:
         """/tf is read only if it ``needs_moving``. Messages on ``others`` go to ``take``."""
         static = tf_topics(recorded.types, self.messages, "tf_static")
         moving = tf_topics(recorded.types, self.messages, "tf") if needs_moving else ()
         wanted = {*self.messages, *static, *moving, *others}
-        for count, (topic, received, message) in enumerate(recorded.messages(wanted)):
+        messages = islice(recorded.messages(wanted), enough)
+        for count, (topic, received, message) in enumerate(messages):
             if count == MAX_MESSAGES:
                 raise InputError(f"too many messages on the model's topics; the limit is {count}")
             kept = self.messages.get(topic)

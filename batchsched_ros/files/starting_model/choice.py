@@ -187,9 +187,7 @@ def _about(stream: Stream, name: str) -> str:
     noise = "It gives no variance, so sigma is a guess."
     if stream.reported_sigma(name):
         noise = "Its messages' own variance replaces sigma"
-        noise += (
-            " where it is larger, since it is only approximated." if stream.is_approximated else "."
-        )
+        noise += " where it is larger." if stream.is_approximated else "."
     return f"{stream.kind.rpartition('/')[2]}{rate}. {noise}"
 
 
@@ -199,7 +197,7 @@ def _second_position(
     stream, first, track = place.stream, main.stream, search.track
     keys, apart = _position_keys(stream, names), distance(track, stream)
     if search.best.wheels and abs(stream.lever) > 0.01:
-        keys["mount"] = [round(stream.lever.real, 3) + 0.0, round(stream.lever.imag, 3) + 0.0, 0]
+        keys["mount"] = [stream.lever.real, stream.lever.imag, 0]
     if place.role is not Role.SENSOR:
         cause = f"it {place.seems}"
     elif (stream.kind == FIX) != (first.kind == FIX) or (

@@ -12,7 +12,7 @@ from .roles import Place, Role, is_command, is_wheels, why_no_speed
 from .survey import Stream, rounded
 from .trial import Proposal, Trial
 
-_MOST_TRIED = 3  # topics with a speed, and gyros
+_MOST_WHEELS, _MOST_IMUS = 12, 3  # that are tried
 # The share of the error that a richer model must get below.
 _SLIGHTLY, _CLEARLY, _BY_FAR = 0.97, 0.9, 0.7
 _AS_GOOD = 1.1
@@ -27,18 +27,12 @@ class MotionSearch:
         self, streams: list[Stream], main: Place, keys: dict[str, Any], names: dict[str, str]
     ) -> None:
         """``keys`` are the sensor's that reads ``main``, and ``names`` name the others."""
-        self._streams, self._main, self._keys = streams, main.stream, keys
+        self._streams, self._main, self._keys, self._names = streams, main.stream, keys, names
         self.track = ReferenceTrack.of(main.stream, keys["sigma"])
         self.trial = Trial(main.stream, keys["sigma"])
         self.best, self.left_out = self._coasting(), dict[str, str]()
-        self.known: Headings | None = None
         if main.role < Role.DEAD_RECKONING:  # else the wheels would only predict themselves
             self._try_wheels(main)
-        if self.known and self.best.wheels:
-            self._try_yaw(self.known)
-            self._try_calibration(self.known, self.best.wheels)
-            for imu in [s for s in streams if s.kind == IMU and s.has("yaw")][:_MOST_TRIED]:
-                self._try_compass(imu, names[imu.topic], self.known)
 
     def _keep_if(self, share: float, proposal: Proposal) -> bool:
         """It replaces the best if its error is within that ``share`` of the best's."""
@@ -83,7 +77,7 @@ class MotionSearch:
         if abs(known.scale - 1) > 0.15:  # too far off to be tried without it
             dynamics |= _scale(known, wheels)
         if abs(lever := self._main.lever) > 0.01:
-            keys = keys | {"mount": [round(lever.real, 3) + 0.0, round(lever.imag, 3) + 0.0, 0]}
+            keys = keys | {"mount": [lever.real, lever.imag, 0]}
         place, variance = self._start()
         prior = {"mean": [*place, round(known.first, 2) + 0.0], "covariance": [variance] * 2 + [3]}
         return Proposal(label, dynamics, prior, ((keys, self._main),), wheels)
@@ -101,37 +95,46 @@ class MotionSearch:
         )
         own = [stream for stream in speeds if is_wheels(stream)]
         commands = [stream for stream in speeds if is_command(stream)]
+        coasting = self.best
         for tier in (own, commands, [s for s in speeds if s not in own and s not in commands]):
-            if not self.best.wheels:
-                self._try_speeds(tier)
-        if wheels := self.best.wheels:
-            for stream in speeds:
-                self.left_out.setdefault(stream.topic, f"{wheels.speed.topic} serves")
-            del self.left_out[wheels.speed.topic]
+            options = [option for speed in tier for option in self._options(speed)][:_MOST_WHEELS]
+            if not options:
+                continue
+            self.trial.error(coasting)
+            wheels, known = options[0]
+            self.best = self._driven(wheels, known)
+            for option in options[1:]:
+                if self._keep_if(_SLIGHTLY, self._driven(*option)):
+                    wheels, known = option
+            self._try_yaw(known)
+            self._try_calibration(known, wheels)
+            for imu in self._imus("yaw"):
+                self._try_compass(imu, known)
+            driven, self.best = self.best, coasting
+            if self._keep_if(_AS_GOOD, driven):
+                for stream in speeds:
+                    self.left_out.setdefault(stream.topic, f"{wheels.speed.topic} serves")
+                del self.left_out[wheels.speed.topic]
+                return
 
-    def _try_speeds(self, speeds: list[Stream]) -> None:
-        gyros = [s for s in self._streams if s.kind == IMU and s.given("wz")[1].any()][:_MOST_TRIED]
-        tried = 0
-        for speed in speeds:
-            has_turn = speed.has("wz") and speed.given("wz")[1].any()
-            forward, left = (np.abs(speed.given(name)[1]).sum() for name in ("vx", "vy"))
-            options = [
-                (wheels, known)
-                for turn in [speed] * speed.has("wz") + gyros
-                for is_sideways in {False, bool(left > 0.05 * forward)}
-                if (known := headings(self.track, wheels := Wheels(speed, turn, is_sideways)))
-            ]
-            self.left_out[speed.topic] = "its dead reckoning does not have the shape of the track"
-            if options and (tried := tried + 1) <= _MOST_TRIED:
-                self.left_out[speed.topic] = "another model predicts better"
-                for wheels, known in options:
-                    # With no turn rate, wheels that merely do no harm on this run would on another.
-                    is_whole = has_turn or wheels.turn is not speed or not self._has_turned(speed)
-                    share = _SLIGHTLY if self.best.wheels else _AS_GOOD
-                    if is_whole and self._keep_if(share, self._driven(wheels, known)):
-                        self.known = known
-            if not has_turn and self._has_turned(speed):
-                self.left_out[speed.topic] = "its turn rate is always 0, though the robot turns"
+    def _imus(self, name: str) -> list[Stream]:
+        return [s for s in self._streams if s.kind == IMU and s.given(name)[1].any()][:_MOST_IMUS]
+
+    def _options(self, speed: Stream) -> list[tuple[Wheels, Headings]]:
+        """The ways to drive by this speed whose dead reckoning has the shape of the track."""
+        lacks_turn = not speed.given("wz")[1].any() and self._has_turned(speed)
+        forward, left = (np.abs(speed.given(name)[1]).sum() for name in ("vx", "vy"))
+        options = [
+            (wheels, known)
+            for turn in [speed] * (speed.has("wz") and not lacks_turn) + self._imus("wz")
+            for is_sideways in sorted({False, bool(left > 0.05 * forward)})
+            if (known := headings(self.track, wheels := Wheels(speed, turn, is_sideways)))
+        ]
+        cause = "its dead reckoning does not have the shape of the track"
+        if lacks_turn:
+            cause = "its turn rate is always 0, though the robot turns"
+        self.left_out[speed.topic] = "another model predicts better" if options else cause
+        return options
 
     def _has_turned(self, stream: Stream) -> bool:
         if stream.has("yaw") and np.ptp(np.unwrap(stream.given("yaw")[1][:, 0])) > _ALIGNED:
@@ -157,29 +160,28 @@ class MotionSearch:
         sigmas = [0, 0.03, 0][: 2 + wheels.is_sideways]
         self._keep_if(_SLIGHTLY, self._with("input_bias", input_bias={"sigma": sigmas}))
 
-    def _try_compass(self, imu: Stream, name: str, known: Headings) -> None:
-        error = yaw_offset(imu, known)
+    def _try_compass(self, imu: Stream, known: Headings) -> None:
+        what, error = f"the yaw of {imu.topic}", yaw_offset(imu, known)
         if error is None:
-            self.left_out[f"the yaw of {imu.topic}"] = "the robot moves too little to check it"
+            self.left_out[what] = "the robot moves too little to check it"
             return
         offset, spread = error
-        keys = {"name": name, "type": "direct", "states": ["yaw"]}
+        keys: dict[str, Any] = {"name": self._names[imu.topic], "type": "direct", "states": ["yaw"]}
         keys |= {"sigma": rounded(imu.reported_sigma("yaw") or 0.1)}
         if abs(offset) > _ALIGNED:
             keys |= {"mount": [0, 0, round(offset, 2)], "bias": {"sigma": 0.1}}
         keys |= {"topic": imu.topic, "always_on": True}
         sensors = (*self.best.sensors, (keys, imu))
-        proposal = replace(self._with(f"the yaw of {imu.topic}"), sensors=sensors)
+        proposal = replace(self._with(what), sensors=sensors)
         # A gyro already says most of it, and needs no north.
         share = _BY_FAR if "turn_rate_topic" in self.best.dynamics else _CLEARLY
         if spread > _ALIGNED:
-            self.left_out[f"the yaw of {imu.topic}"] = (
-                f"it strays {math.degrees(spread):.0f} degrees from the course"
-            )
+            self.left_out[what] = f"it strays {math.degrees(spread):.0f} degrees from the course"
+        elif "mount" in keys and imu.mount is not None and np.trace(imu.mount) < 3.999:
+            cause = f"it is {math.degrees(offset):.0f} degrees off, even as tf mounts it"
+            self.left_out[what] = cause  # a `mount` would replace tf's
         elif not self._keep_if(share, proposal):
-            self.left_out[f"the yaw of {imu.topic}"] = (
-                "it does not make the predictions clearly better"
-            )
+            self.left_out[what] = "it does not make the predictions clearly better"
 
 
 def _scale(known: Headings, wheels: Wheels) -> dict[str, Any]:

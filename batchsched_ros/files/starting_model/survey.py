@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...conversion import FIELDS, FIX, RANGE, TF, TYPES, Frames, Messages
+from ...conversion import FIELDS, FIX, IMU, RANGE, TF, TYPES, Frames, Messages
 from ...conversion.frames import COVARIANCE_APPROXIMATED
 from ...conversion.messages import SCALARS, Stamps
 from ...model import fields
@@ -18,6 +18,7 @@ from ..bags.clocks import on_one_clock
 from ..bags.recording import Contents
 from ..bags.storage import Topics
 
+_ENOUGH = 500_000  # messages, from the start of a recording
 _FEWEST = 3  # fewer are a goal or a start, not a sensor
 
 Points = NDArray[np.complex128]
@@ -40,13 +41,18 @@ class Stream:
     values: Array  # (T, fields), NaN where not given
     variances: Array  # (T, fields), 0 where not given
     between: tuple[str, str] | None = None  # a transform's parent and child
-    lever: complex = 0j  # forward and left: where tf puts an antenna
+    mount: Array | None = None  # (4, 4): where tf puts an antenna or an IMU on the robot
     is_approximated: bool = False  # its variances, as a NavSatFix may say
     drifts: bool | None = None  # for a pose in an odom frame: whether tf leaves that uncorrected
 
     @property
     def name(self) -> str:
         return f"{self.topic} ({' -> '.join(self.between)})" if self.between else self.topic
+
+    @property
+    def lever(self) -> complex:
+        """Forward and left."""
+        return 0j if self.mount is None else complex(*self.mount[:2, 3].round(3) + 0.0)
 
     @cached_property
     def interval(self) -> float:
@@ -89,7 +95,7 @@ class Survey:
     def __init__(self, recorded: Topics) -> None:
         kinds = {t: kind for t, kind in sorted(recorded.types.items()) if _is_read(t, kind)}
         contents = Contents(kinds)
-        contents.read(recorded, needs_moving=True)
+        contents.read(recorded, needs_moving=True, enough=_ENOUGH)
         self.frames = Frames(contents.transforms)
         found = [self._stream(*each) for each in contents.messages.items()]
         clocks = {stream.topic: clock for stream, clock in filter(None, found)}
@@ -98,9 +104,12 @@ class Survey:
         self.streams: list[Stream] = []
         for stream, _ in filter(None, found):
             order = timing.order(stamps := timing.stamps[stream.topic])
-            numbers = {"values": stream.values[order], "variances": stream.variances[order]}
+            values, variances = stream.values[order], stream.variances[order]
             if len(order) >= _FEWEST:
-                self.streams.append(replace(stream, times=stamps[order] / 1e9, **numbers))
+                timed = replace(
+                    stream, times=stamps[order] / 1e9, values=values, variances=variances
+                )
+                self.streams.append(timed)
 
     def _stream(
         self, topic: str, messages: Messages
@@ -126,7 +135,6 @@ class Survey:
         at, frame = np.concatenate(rows), named.most_common(1)[0][0]
         stamps, received = (times[at] for times in messages.clocks())
         world = frame if kind == FIX or frames.rides_on_robot(frame) else frames.world_of(frame)
-        mount = frames.mount_of(frame) if kind == FIX else None
         stream = Stream(
             topic,
             kind,
@@ -136,7 +144,7 @@ class Survey:
             np.concatenate(values),
             np.concatenate(variances),
             between,
-            lever=0j if mount is None else complex(*mount[:2, 3]),
+            mount=frames.mount_of(frame) if kind in (FIX, IMU) else None,
             is_approximated=is_approximated,
             drifts=self._drifts(between[1] if between else frame, world, stamps),
         )

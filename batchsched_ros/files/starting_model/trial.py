@@ -1,6 +1,7 @@
 """Replays a proposed model through the tracker, to see how well it predicts."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -65,20 +66,22 @@ class Trial:
         if proposal.wheels:
             times, inputs = _inputs(proposal.wheels)
             tracker.add_inputs(times[times <= self._end] - start, inputs[times <= self._end])
-        readings = sorted(
-            (time - start, channel, value.tolist(), variances.tolist())
+        readings = [
+            (time - start, channel, value, variances)
             for channel, (keys, stream) in enumerate(proposal.sensors)
             for time, value, variances in self._readings(keys, stream, is_main=not channel)
-        )
+        ]
+        readings.sort(key=lambda reading: reading[0])
         times, means = self._times - start, []
-        for time, channel, value, variances in [*readings, (np.inf, 0, [], [])]:
-            due, times = np.split(times, [np.searchsorted(times, time)])
+        stretches = np.split(times, np.searchsorted(times, [reading[0] for reading in readings]))
+        for due, reading in zip_longest(stretches, readings):
             if len(due):
                 means.append(tracker.trajectory(due)[0][0])
-            if value:
-                tracker.add(time, {channel: np.array(value)}, {channel: np.array(variances)})
-        channel = problem.channels[0]
-        predicted = channel.model.measure(np.concatenate(means)[:, channel.states])[0]
+            if reading:
+                time, channel, value, variances = reading
+                tracker.add(time, {channel: value}, {channel: variances})
+        main = problem.channels[0]
+        predicted = main.model.measure(np.concatenate(means)[:, list(main.states)])[0]
         misses = np.abs(predicted[:, 0] + 1j * predicted[:, 1] - self._points)
         # One jump of the sensor must not decide.
         return float(np.sqrt(np.mean(np.minimum(misses, np.percentile(misses, 95)) ** 2)))
