@@ -6,14 +6,13 @@ from functools import cached_property
 from itertools import takewhile
 
 from .baselines import Savings, savings
-from .scoring import ENOUGH, HELD_SLACK, Difference
+from .scoring import ENOUGH, HELD_SLACK, NETWORK, Difference
 from .trials import Row, Trials
 
 _AS_WELL = 1.02  # a difference up to this factor does not matter,
 _IF_UNPROVEN = 1.05  # nor up to this one, if it may be chance
 _SIMPLEST_FIRST = ["round_robin", "trigger", "timetable", "greedy", "lookahead", "exact", "random"]
 _SIMPLEST_FIRST += ["all"]
-_NETWORK = 4  # sensors, from which their use can be called uneven
 _LEANING = 2.5  # times the mean use
 
 
@@ -63,7 +62,7 @@ class Comparison:
         if self.target_rmse is not None:
             return self.target_rmse
         scorer = self.trials.scorer
-        floor = scorer.reading_sigma if scorer.basis == "reading_rmse" else 0.0
+        floor = 0.0 if scorer.basis == "predicted_rmse" else scorer.reading_sigma
         return ENOUGH * max(self.reference.error, floor)
 
     def is_enough(self, row: Row) -> bool:
@@ -140,7 +139,7 @@ class Comparison:
         if any(sensor.battery is not None for sensor in problem.sensors):
             return []
         use = {s.name: self.choice.use[s.name] for s in problem.sensors if not s.always_on}
-        if len(use) < _NETWORK:
+        if len(use) < NETWORK:
             return []
         busy = [name for name in use if use[name] > _LEANING * sum(use.values()) / len(use)]
         return sorted(busy, key=use.__getitem__, reverse=True)

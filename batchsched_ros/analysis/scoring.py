@@ -1,5 +1,6 @@
 """What a run is judged by, and how sure a difference between two runs is."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..simulation.run import Run
 
 CONFIDENCE = 0.95
 ENOUGH = 1.25  # an error is low enough if within this factor of that with all sensors
+ERRORS = ("rmse", "smoothed_rmse", "reading_rmse", "station_rmse", "predicted_rmse")
+NETWORK = 4  # sensors, from which they count as a network of stations
 HELD_SLACK = 0.01  # of the steps
 _CHUNK = 500_000  # numbers in the Jacobians that are evaluated at once
 _BLOCK_COUNTS = (20, 10, 5)
@@ -158,6 +161,10 @@ class Scorer:
             self._log = log.where(np.isin(log.channels, [each.channel for each in self._direct]))
             self.reading_sigma = float(np.linalg.norm([each.sigma for each in self._direct]))
             self.basis = "reading_rmse" if len(self._direct) == len(wanted) else "predicted_rmse"
+            # A network estimates its other stations' values of the moment, and not the next ones.
+            sensors = {problem.channels[each.channel].sensor for each in self._direct}
+            if self.basis == "reading_rmse" and len(sensors) == len(wanted) >= NETWORK:
+                self.basis = "station_rmse"
 
     def score(self, run: Run) -> Score:
         terms = {
@@ -167,9 +174,12 @@ class Scorer:
         if self.basis == "rmse":
             terms["rmse"] = _error_terms(run.errors[:, self.states])
             terms["smoothed_rmse"] = _error_terms(run.smoothed_errors[:, self.states])
-        elif self.basis == "reading_rmse":
+        elif self.basis != "predicted_rmse":
             terms["reading_rmse"] = _error_terms(self._reading_errors(run))
-        figures = dict.fromkeys(("rmse", "smoothed_rmse", "reading_rmse"), np.nan)
+        if self.basis == "station_rmse":  # the estimates as if they had come before the readings
+            after = replace(run, predicted_means=run.means)
+            terms["station_rmse"] = _error_terms(self._reading_errors(after))
+        figures = dict.fromkeys(ERRORS, np.nan)
         figures |= {key: float(series.mean()) for key, series in terms.items()}
         for key, value in (("nees", run.nees), ("held", run.held), ("watt_hours", run.watt_hours)):
             figures[key] = np.nan if value is None else value

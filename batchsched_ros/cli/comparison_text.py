@@ -20,6 +20,7 @@ Table = list[Sequence[Any]]
 FIGURE_NAMES = {
     "rmse": "RMSE",
     "reading_rmse": "RMS residual",
+    "station_rmse": "RMS from the stations",
     "predicted_rmse": "predicted RMSE",
     "energy_per_step": "energy per step",
 }
@@ -27,6 +28,8 @@ _BASES = {
     "rmse": "",
     "reading_rmse": " There is no truth, so each recorded reading of these states, used or not,"
     " is compared with the estimate just before it.",
+    "station_rmse": " There is no truth, so each station's recorded reading, used or not, stands "
+    "in for it.",
     "predicted_rmse": " There is no truth, so the errors are those that the filter predicts.",
 }
 _SIMPLE = {"round_robin": "Round robin", "timetable": "A timetable"}
@@ -159,9 +162,9 @@ def _method_verdict(comparison: Comparison) -> list[str]:
     lines = [
         _energy_verdict(comparison) if comparison.saves_energy else _budget_verdict(comparison)
     ]
-    lines += _against_trigger(comparison) + _against_simple_methods(comparison)
+    lines += _against_simple_methods(comparison) + _against_trigger(comparison)
     gain = smoother and smoother.less(choice, "smoothed_rmse")
-    if smoother and gain and gain.is_proven:
+    if smoother and gain and gain.is_proven and not comparison.saves_energy:
         better, worse = (row.figures["smoothed_rmse"] for row in (smoother, choice))
         lines.append(
             f"If you smooth afterwards, {label(smoother)} is better for that: "

@@ -147,3 +147,21 @@ def test_several_targets_are_scored_together_and_a_camera_counts_once():
 def test_bad_input_is_named(keys, message):
     with pytest.raises(InputError, match=message):
         compare(load_problem(FIELD), None, Settings(), **keys)
+
+
+def test_a_network_without_a_truth_is_scored_against_its_stations_of_the_moment():
+    names = list("abcd")
+    model = {
+        "state": names,
+        "dynamics": {"type": "discrete", "A": np.zeros((4, 4)), "Q": 9 + np.eye(4)},
+        "prior": {"covariance": 10},
+        "sensors": [{"name": n, "type": "direct", "states": [n], "sigma": 0.01} for n in names],
+        "horizon": {"steps": 2, "period": 1},
+        "budget": 1,
+    }
+    recording = recorded(model, 50, truth=False)
+    result = compared(model, recording, budgets=[1], seeds=1)
+    misses = (replay(build_problem(model), recording).estimates - recording.values[..., 0])[1:]
+    row = row_of(result, "greedy", "log_det")
+    assert row.error == pytest.approx(np.sqrt((misses**2).sum(axis=1).mean()))
+    assert row.figures["reading_rmse"] == result.reference.figures["reading_rmse"] > 2 * row.error

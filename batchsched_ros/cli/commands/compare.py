@@ -7,6 +7,7 @@ from typing import Any
 from ...analysis.compare import DEFAULT_METHODS, compare
 from ...analysis.comparison import Comparison
 from ...analysis.parallel import usable_cores
+from ...analysis.scoring import ERRORS
 from ...analysis.trials import Row
 from ...files.text import write_whole
 from ...model import fields
@@ -20,7 +21,6 @@ from ..run_text import paragraph
 SUMMARY = "run the methods across budgets, and say which settings to use"
 _COMPARE_STEPS = 100
 _MOST_PROCESSES = 1024
-_ERRORS = ("rmse", "smoothed_rmse", "reading_rmse", "predicted_rmse")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -112,7 +112,7 @@ def _result(comparison: Comparison, row: Row) -> dict[str, Any]:
         **({"sensor": case.sensor, "interval": case.interval} if case.sensor else {}),
         "runs": row.runs,
         **row.figures,
-        **{f"{key}_per_state": words.per_state(comparison, row.figures[key]) for key in _ERRORS},
+        **{f"{key}_per_state": words.per_state(comparison, row.figures[key]) for key in ERRORS},
         "rmse_spread": None if row.figures["rmse"] is None else row.spread,
         "sensors_per_step": sum(row.use.values()),
         "use": row.use,
