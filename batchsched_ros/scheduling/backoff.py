@@ -44,7 +44,7 @@ class SensorBackoff:
         self.wait = AnswerWait(problem, self.misses)
         self.is_any_failing = False
         self._problem, self._clock = problem, 0.0
-        self._rests, self._rests_until, self._failing_since = np.zeros((3, count))
+        self._rests, self._rests_until, self._silent_since = np.zeros((3, count))
         self._stands, self._failed_standing = False, np.zeros(count, dtype=bool)
         self._totals: tuple[bytes, bytes] | None = None
 
@@ -74,15 +74,16 @@ class SensorBackoff:
         before, self._totals = self._totals, (received.tobytes(), missed.tobytes())
         if before == self._totals:
             return None
+        was_answering = self.misses.in_a_row == 0
         answered, missing = (counts > 0 for counts in self.misses.take_totals(received, missed))
         self.wait.take_answers(answered, missing)
-        if self.is_any_failing and self.failing[answered].any():
-            # What silenced that one, such as a tunnel, may have silenced the others too.
-            self.excuse(np.ones_like(answered))
-        elif missing.any():
+        if self.is_any_failing:
+            # What silenced one, such as a tunnel, may have silenced the others too.
+            self.excuse(answered | self.failing[answered].any())
+        if missing.any():
+            np.copyto(self._silent_since, self.wait.asked_at, where=missing & was_answering)
             enough = np.where(self._dearness(self.failing) > 1, 1, FAILING)
             new = (self.misses.in_a_row >= enough) & ~self.failing & ~self.wait.kept_on
-            self._failing_since[new] = self.wait.asked_at[new]
             self._failed_standing[new] = self._stands
             self._rest(new)
             if new.any():
@@ -116,13 +117,13 @@ class SensorBackoff:
 
     def _dearness(self, failing: Mask) -> Array:
         """(m,): how much dearer a try is than that of the cheapest ``failing`` sensor of its kind.
-        It is 1 for a sensor that has answered since that one failed."""
+        It is 1 for a sensor that has answered since that one fell silent."""
         problem = self._problem
         if not (problem.bounded and failing.any()):
             return np.ones(len(failing))
         energies = energy_model(problem).of_run(problem.constraint_arrays.warm_up)
         alike = self._kinds[failing] == self._kinds[:, None]
-        alike &= self._failing_since[failing] > self.wait.answered_at[:, None]
+        alike &= self._silent_since[failing] > self.wait.answered_at[:, None]
         cheapest = np.where(alike, energies[failing], np.inf).min(axis=1)
         return np.asarray((energies / np.maximum(cheapest, 1e-30)).clip(1, _MOST_DEARER))
 
@@ -186,6 +187,8 @@ class Reacquisition:
                 given = replace(given, searched=searched, silent=silent)
         if not has_trouble:
             return given
+        if given.available is not None:
+            backoff.excuse(~given.available)
         if search:
             backoff.excuse(~self._sensors_of(search.margins >= 0))
             usable &= search.margins >= 0

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from batchsched_ros import build_problem, replay
+from batchsched_ros import Scheduler, build_problem, replay
+from batchsched_ros.estimation.sensor_health import Health
 from batchsched_ros.simulation.recording import Recording
 from support.tracks import GNSS
 
@@ -95,3 +96,14 @@ def test_a_sensor_that_is_silent_while_the_robot_stands_is_asked_as_soon_as_it_m
     recording.values[200:, 0, 0] -= 186
     run = blind(problem, recording)
     assert run.active[20:200].mean() < 0.05 and run.fused[200:203].any()
+
+
+def test_a_rest_ends_when_a_driver_has_been_away_and_is_announced_again():
+    scheduler, missed = Scheduler(driving([CHEAP], 1, dynamics={"u": [1, 0]})[0]), np.zeros(1, int)
+    belief = np.zeros(3), 4 * np.eye(3)
+    while missed[0] < 8:
+        missed += len(scheduler.step((), *belief))
+        scheduler.take_health(
+            scheduler.last.time, Health(np.ones(1), np.zeros(1), 0 * missed, missed)
+        )
+    assert [scheduler.step(away, *belief) for away in ((), ["cheap"], ())] == [[], [], ["cheap"]]
