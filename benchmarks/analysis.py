@@ -1,12 +1,11 @@
-"""The commands fit and compare beside those of a release.
+"""What the commands cost: compare on drives of growing length, and fit on many sensors.
 
-Times are the CPU seconds of whole processes on one thread, with their start and their files.
+Times are the CPU seconds of whole processes on one thread, with their start and their files, as
+GNU time gives them.
 """
 
 import argparse
-import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -14,38 +13,33 @@ from pathlib import Path
 
 import numpy as np
 
-from batchsched_ros import load_problem, load_recording, replay
-from common import ROOT, machine, show
-from support.files import FIELD, write_model, write_recording
+from batchsched_ros import build_problem, load_problem, load_recording, replay
+from common import machine, show
+from support.bags import write_bag
+from support.files import receiver_drive, receiver_robot, write_model, write_recording
 
 SATELLITES, ROWS = 24, 300
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def command(checkout, *arguments):
-    """Its JSON, and its CPU seconds."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+def command(*arguments):
+    """Its CPU seconds, and its peak memory in MB."""
+    program = ["time", "-f", "%U %S %M", sys.executable, "-m", "batchsched_ros"]
     done = subprocess.run(
-        [sys.executable, "-m", "batchsched_ros", *map(str, arguments), "--json"],
-        cwd=checkout,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": str(checkout)},
-        stdout=subprocess.PIPE,
+        [*program, *map(str, arguments)],
+        env=os.environ | ONE_THREAD,
+        capture_output=True,
         check=True,
     )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return json.loads(done.stdout), sum(after[:2]) - sum(before[:2])
+    user, system, kilobytes = map(float, done.stderr.splitlines()[-1].split())
+    return user + system, kilobytes / 1000
 
 
 def error(model, path):
-    """The horizontal RMSE with every sensor on, in today's filter."""
+    """The horizontal RMSE with every sensor on."""
     problem = load_problem(model)
     errors = replay(problem, load_recording(path, problem), "all").errors[:, :2]
     return float(np.sqrt(np.nanmean((errors**2).sum(axis=1))))
-
-
-def fitted(checkout, model, path, folder):
-    seconds = command(checkout, "fit", model, path, "--output", folder / "fitted.yaml")[1]
-    return seconds, error(folder / "fitted.yaml", path)
 
 
 def receiver(sigmas, **keys):
@@ -78,7 +72,8 @@ def many_sensors(folder):
     true = receiver(sigmas, bias={"sigma": 2, "time_constant": 60})
     model = write_model(folder / "gnss.json", receiver([3.0] * SATELLITES))
     path = write_recording(folder / "gnss.csv", true, ROWS, gaps=0.2)
-    seconds, rmse = fitted(ROOT, model, path, folder)
+    seconds, _ = command("fit", model, path, "--output", folder / "fitted.yaml")
+    rmse = error(folder / "fitted.yaml", path)
     best = error(write_model(folder / "true.json", true), path)
     show(
         f"fit on {ROWS} simulated rows of {SATELLITES} satellites",
@@ -87,45 +82,34 @@ def many_sensors(folder):
     )
 
 
-def fits(release, stems, folder):
-    for stem in stems:
-        files = f"{stem.resolve()}.yaml", f"{stem.resolve()}.csv"
-        theirs, ours = (fitted(each, *files, folder) for each in (release, ROOT))
-        show(
-            f"fit on {stem.name}",
-            ("release (s)", "now (s)", "ratio", "RMSE, release's fit", "now"),
-            [(theirs[0], ours[0], theirs[0] / ours[0], theirs[1], ours[1])],
-        )
+def drives(folder, lengths):
+    model, rows = write_model(folder / "robot.json", receiver_robot(0.1)), []
+    for minutes in lengths:
+        bag = write_bag(folder / f"drive_{minutes}", receiver_drive(60 * minutes))
+        seconds, memory = command("compare", model, bag, "--jobs", 1)
+        rows.append((minutes, command("replay", model, bag)[0], seconds, seconds / minutes, memory))
+    header = ("minutes", "replay (s)", "compare (s)", "per minute", "MB")
+    show("a bag with fixes and wheels at 10 Hz", header, rows)
 
 
-def comparisons(release, seeds):
-    def timed(checkout, *flags):
-        data, seconds = command(checkout, "compare", FIELD, "--seeds", seeds, *flags)
-        return sum(
-            row["runs"] for row in data["results"] + data.get("further_results", [])
-        ), seconds
-
-    same = ("--methods", "greedy,lookahead,round_robin,random", "--objective", "log_det")
-    rows = [
-        ("the release", *timed(release)),
-        ("now, the same runs", *timed(ROOT, "--jobs", 1, *same)),
-        ("now, the default runs", *timed(ROOT, "--jobs", 1)),
-    ]
-    rows = [(*row, rows[0][2] / row[2]) for row in rows]
-    show(f"compare on tracking_field, {seeds} seeds", ("", "runs", "seconds", "ratio"), rows)
+def periods(folder):
+    bag, rows = write_bag(folder / "drive", receiver_drive(60)), []
+    for period in (0.1, 0.5, 1):
+        problem = build_problem(receiver_robot(period))
+        run = replay(problem, load_recording(bag, problem))
+        rows.append((period, len(run.taken.times), float(np.median(run.sigmas[:, :2]))))
+    show("that receiver, always on", ("period (s)", "fixes used", "median σ (m)"), rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path, help="a checkout of it")
-    parser.add_argument("stems", type=Path, nargs="*", help="STEM.yaml and STEM.csv, to fit")
-    parser.add_argument("--seeds", type=int, default=10, help="of compare")
+    parser.add_argument("minutes", type=int, nargs="*", default=[5, 20, 60], help="of the drives")
     arguments = parser.parse_args()
     machine()
     with tempfile.TemporaryDirectory() as folder:
+        periods(Path(folder))
+        drives(Path(folder), arguments.minutes)
         many_sensors(Path(folder))
-        comparisons(arguments.release.resolve(), arguments.seeds)
-        fits(arguments.release.resolve(), arguments.stems, Path(folder))
 
 
 if __name__ == "__main__":
