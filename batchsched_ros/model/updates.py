@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..numerics.linalg import Array
 from .problem import Problem
 
 
@@ -32,6 +33,12 @@ def changed_priors(old: Problem, new: Problem) -> list[int]:
         or not np.array_equal(a.prior_covariance, b.prior_covariance)
     }
     return sorted(blocks)
+
+
+def is_same(one: Array | None, other: Array | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def shifted(problem: Problem, seconds: float) -> Problem:

@@ -131,7 +131,8 @@ def _cheapest_that_would_do(plan: Window, scheduled: Array) -> int | None:
     steps = max(min(_WORK // plan.work(), _STEPS), problem.horizon.steps)
     sound = Conditions(input=situation.conditions.input)
     window = Window.of(replace(situation, conditions=sound), steps)
-    bounds = [each.max_sigma for each in (problem, *problem.zones) if each.max_sigma is not None]
+    given = problem.max_sigma, *(zone.max_sigma for zone in problem.zones)
+    bounds = [each for each in given if each is not None]
     wanted = wanted_states(problem, problem.weights)
     for sensor in np.argsort(limits.costs * ~limits.always_on, kind="stable")[:MOST_TRIED].tolist():
         on = limits.always_on | (np.arange(len(limits.costs)) == sensor)

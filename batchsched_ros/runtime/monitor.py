@@ -114,7 +114,7 @@ class Monitor:
             return
         forecast, bounds = scheduler.forecast, problem.max_sigma
         if problem.zones:
-            bounds = max_sigma_of(problem, forecast.predicted(time))
+            bounds = np.asarray(max_sigma_of(problem, forecast.predicted(time)))
         most, past = (_SIGMA_SLACK * bounds) ** 2, np.zeros(len(bounds), dtype=bool)
         past[states] = self._arrived[states] > most[states]
         self._held_at[states] = np.where(

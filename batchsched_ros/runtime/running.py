@@ -10,7 +10,7 @@ from ..estimation.sensor_health import Health
 from ..model.errors import InputError, located
 from ..model.problem import Problem
 from ..model.target import parse_max_sigma
-from ..model.updates import shifted
+from ..model.updates import is_same, shifted
 from ..numerics.linalg import Array, Mask
 from ..scheduling.forecast import HISTORY
 from ..scheduling.scheduler import Activation, Scheduler
@@ -49,12 +49,6 @@ class Options:
             return problem, settings
 
 
-def _same(one: Array | None, other: Array | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    return np.array_equal(one, other, equal_nan=True)
-
-
 _GAP_PER_STEP = 3_000_000  # ns; about ten times what it takes to carry an estimate one step
 _LONGEST_PUT_OFF = 2.0  # s
 _OTHER_CLOCK = 10.0  # s before the start, or after now: such a stamp is from another clock
@@ -86,7 +80,7 @@ class ActiveRun:
         made so far are still of use."""
         scheduler, times, (listed, shift) = self.scheduler, model.horizon.times, self._listed
         # With no stamp to say otherwise, the same list of times means the same times.
-        if stamp or times is None or scheduler.ended or not np.array_equal(times, listed):
+        if stamp or times is None or scheduler.ended or not is_same(times, listed):
             shift = self.clock.shift_of(model.horizon, stamp, now)
         model, step, before = shifted(model, shift), scheduler.next_step, scheduler.problem.horizon
         problem, settings = options.applied_to(model)
@@ -149,7 +143,7 @@ class ActiveRun:
         """The latest that the robot's own topics have said."""
         before, table = self._latest.input, self._latest.table(variances)
         self._latest.take_input(input)
-        self.version += not (_same(before, self._latest.input) and _same(table, self._reported))
+        self.version += not (is_same(before, self._latest.input) and is_same(table, self._reported))
         self._reported = table
         self.scheduler.forecast.take_variances(table)
 

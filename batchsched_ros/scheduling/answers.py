@@ -26,7 +26,7 @@ from .window import Conditions
 
 _FIRST_PATIENCE = 0.5  # s that a reading may take to show, until one has
 _LONGEST_LAG = 2.0  # s after which a request is forgotten
-_LAGS = 8  # of which the longest counts
+_LAGS = 8  # of a sensor, of which the shortest counts, since a lost reading looks like a late one
 _VISIBLE = 0.01  # a reading that would take less than this share off the variance cannot be judged
 _ENOUGH = 0.25  # of a reading's expected effect
 _MOST_JUDGED = 8  # sensors at one estimate, as each takes two runs of the filter
@@ -62,7 +62,8 @@ class _Variances(NamedTuple):
             return _Evidence.NONE
         margin = needed = _ENOUGH * (others - every)
         if others - before > (none - before) / 2 > 1e-9 * none:
-            needed = min(needed, 0.9 * (others - before))  # nothing else could stop its growth
+            # Nothing else could stop its growth.
+            needed = min(needed, (1 - _ENOUGH) * (others - before))
         if others - after > needed:
             return _Evidence.READ
         if none - after < _ENOUGH * (none - alone) or after > alone / _ENOUGH + in_flight:
@@ -78,6 +79,7 @@ class _Record:
     counted: float = -np.inf  # up to when they count as missed; -inf after an answer
     seemed_unread: bool = False
     switched_on: float = -np.inf  # the first request of its latest run
+    lags: deque[float] = field(default_factory=lambda: deque(maxlen=_LAGS))  # of first readings
     growth: float = 0.0  # a second, of the variance, as last seen
 
 
@@ -90,7 +92,7 @@ class AnswerWatch:
     def __init__(self, sensors: int, *, prompt: bool) -> None:
         self.received, self.missed = np.zeros((2, sensors), np.intp)
         self._prompt = prompt
-        self._lags: deque[float] = deque(maxlen=_LAGS)  # s that first readings took to show
+        self._lag: float | None = None  # s that the slowest sensor's readings take to show
         self._requests: deque[Request] = deque(maxlen=HISTORY)
         self._records: dict[int, _Record] = {}  # the one judged last comes last
         self._last: dict[int, tuple[float, Belief]] = {}  # the estimate of each block
@@ -100,7 +102,7 @@ class AnswerWatch:
         """The seconds after which a reading that has not shown is missed."""
         if self._prompt:
             return 0.0
-        return max(self._lags) + MAX_DELAY if self._lags else _FIRST_PATIENCE
+        return _FIRST_PATIENCE if self._lag is None else self._lag + MAX_DELAY
 
     def ask(self, request: Request) -> None:
         for sensor in request.reading.nonzero()[0].tolist():
@@ -121,7 +123,7 @@ class AnswerWatch:
         due = [s for s, r in self._records.items() if s in sensors and r.open and r.open[0] < end]
         if not (last and due):
             return
-        lag = max(self._lags, default=0.0)
+        lag = self._lag or 0.0
         requests = [r for r in self._requests if last[0] - lag < r.time - MIN_GAP / 2 < time]
         if lag:
             requests = _thinned(requests, max(math.ceil((time - last[0]) / gap), 1))
@@ -147,9 +149,10 @@ class AnswerWatch:
     def _note_lag(self, record: _Record, time: float) -> None:
         """Only the first reading of a run can be told from those before it. A sensor that has
         missed some may have been silent then, unless no lag is known that would say so."""
-        if record.open[0] <= record.switched_on < time + MIN_GAP / 2:
-            cause = max(record.switched_on, record.counted) if self._lags else record.open[0]
-            self._lags.append(min(time - cause, _LONGEST_LAG) if record.seemed_unread else 0.0)
+        if not self._prompt and record.open[0] <= record.switched_on < time + MIN_GAP / 2:
+            cause = record.open[0] if self._lag is None else max(record.switched_on, record.counted)
+            record.lags.append(min(time - cause, _LONGEST_LAG) if record.seemed_unread else 0.0)
+            self._lag = max(min(each.lags, default=0.0) for each in self._records.values())
 
     def _note_unread(self, sensor: int, time: float) -> None:
         record, end = self._records[sensor], time + MIN_GAP / 2

@@ -19,7 +19,7 @@ from ..model.block import Block
 from ..model.horizon import in_outage
 from ..model.problem import Problem
 from ..model.sizes import MAX_MEAN, MIN_GAP
-from ..model.updates import changed_priors, mismatch
+from ..model.updates import changed_priors, is_same, mismatch
 from ..model.zones import marginals
 from ..numerics.linalg import Array, Mask
 from .answers import AnswerWatch, Request
@@ -154,9 +154,7 @@ class Scheduler:
         the belief at the time ``now``, or else at the next step. Returns whether a search can go on
         from the plans made so far."""
         settings, old, new = settings.for_problem(problem), self.problem.horizon, problem.horizon
-        same_times = new.period == old.period and (
-            new.times is old.times or np.array_equal(new.times, old.times)
-        )
+        same_times = new.period == old.period and is_same(new.times, old.times)
         if not same_times:
             gap = MIN_GAP if new.times is None else new.typical_gap
             earliest = self.last.time + gap / 2 if self.last else new.time(0)

@@ -88,6 +88,18 @@ def test_only_the_dead_sensor_is_blamed(q, budget):
     assert [text.split()[0] for text in loop.said] == ["rtk"]
 
 
+def test_lost_readings_are_not_taken_for_late_ones():
+    loop = Loop(receivers(**BOUNDED), 4)
+    loop.run(2)
+    for _ in range(3):
+        loop.filter.dead = {"rtk"}
+        while not loop.run(0.1):
+            pass
+        loop.filter.dead = set()
+        loop.run(0.5)
+    assert loop.manager.running.scheduler.answers.patience == pytest.approx(0.2)
+
+
 def test_a_receiver_that_takes_longer_than_its_warm_up_is_waited_for():
     model = receivers(max_sigma={"x": 0.8})
     model["sensors"] = [model["sensors"][0] | {"warm_up": 1.0}]
