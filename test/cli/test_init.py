@@ -149,6 +149,15 @@ def test_commands_drive_the_model_only_for_want_of_wheels_and_with_a_warning(tmp
     assert proposed(tmp_path / "b", noisy_drive() + commands)[0]["dynamics"]["topic"] == "/odom"
 
 
+def test_a_parked_robot_and_a_base_station(tmp_path):
+    noise = iter(np.random.default_rng(2).normal(0, 0.1, (len(TIMES), 2)))
+    base = on("/base/fix", lambda t, *_: fix_at(t, *np.add(next(noise), (748, 0)), 0.5))
+    assert "/base/fix hardly moves" in proposed(tmp_path / "a", base)[1]
+    model, warnings = proposed(tmp_path / "b", base + noisy_drive("/imu/data"))
+    assert [sensor["topic"] for sensor in model["sensors"]] == ["/gps/fix"]
+    assert "disagrees with /base/fix" in warnings and "datum" in model
+
+
 def test_it_prints_the_model_and_replaces_no_file_unasked(init, run):
     _, path, bag = init(on("/pose", standard.pose))
     assert run("init", bag) == path.read_text()

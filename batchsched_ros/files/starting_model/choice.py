@@ -9,9 +9,19 @@ import numpy as np
 from ...conversion import FIX, RANGE, Datum
 from ...model.errors import InputError
 from ...model.fields import listed
-from .checks import ReferenceTrack, anchor_of, distance, is_reckoned_from
+from .checks import ReferenceTrack, Wheels, anchor_of, distance, is_reckoned_from
 from .motion import MotionSearch
-from .roles import Place, Role, is_command, is_copy, is_wheels, places_of
+from .roles import (
+    Place,
+    Role,
+    extent,
+    is_command,
+    is_copy,
+    is_in_step,
+    is_smooth,
+    is_wheels,
+    places_of,
+)
 from .survey import Stream, rounded
 
 _GNSS_SIGMA = 2.0  # m, of a plain receiver
@@ -99,11 +109,13 @@ def _warnings(main: Place, search: MotionSearch, has_anchors: bool) -> list[str]
             f"{name} {main.seems}. It is used for want of a sensor, so an interval from this bag "
             "says how rarely that topic is needed, and not which device can be off"
         )
-    elif main.role is Role.SENSOR and wheels and is_reckoned_from(main.stream, wheels, 1e-5):
+    elif main.role is Role.SENSOR and wheels and _is_derived(main.stream, wheels):
         found.append(
-            f"{name} follows the dead reckoning of {wheels.speed.topic} exactly, so it seems to "
-            "be a copy of that or a simulator's truth; a real sensor will be needed more often"
+            f"{name} has no noise and keeps step with {wheels.speed.topic}, so it may be a "
+            "filter's output or a simulator's truth; a real sensor will be needed more often"
         )
+    if extent(main.stream) < max(search.track.sigma, 0.05):
+        found.append(f"{name} hardly moves, so this bag says nothing of a robot that drives")
     if _MOTION_CAPTURE.search(name):
         found.append(
             f"{name} seems to be motion capture. If it is only the truth, delete its sensor and "
@@ -123,6 +135,12 @@ def _warnings(main: Place, search: MotionSearch, has_anchors: bool) -> list[str]
             f"truth. If it depends on {name}, the intervals from this bag are too long"
         )
     return found
+
+
+def _is_derived(stream: Stream, wheels: Wheels) -> bool:
+    if stream.kind == FIX or not is_smooth(stream):
+        return False
+    return is_in_step(stream, wheels.speed) or is_reckoned_from(stream, wheels, 1e-5)
 
 
 def _motion_remark(search: MotionSearch) -> str:

@@ -48,21 +48,21 @@ def is_copy(stream: Stream, of: Stream) -> bool:
     return apart is not None and apart < 0.002
 
 
-def _extent(stream: Stream) -> float:
+def extent(stream: Stream) -> float:
     points = stream.path[1]
     return float(np.percentile(np.abs(points - points.mean()), 90))
 
 
 def _rank(place: Place, places: list[Place]) -> tuple[int, ...]:
     stream = place.stream
-    largest = max(_extent(each.stream) for each in places if each.role is place.role)
+    largest = max(extent(each.stream) for each in places if each.role is place.role)
     return (
         place.role,
         stream.kind != FIX,
         place.role is Role.DEAD_RECKONING and not is_wheels(stream),
         place.role is Role.LOCALISER and not stream.between,
         stream.between is not None,
-        _extent(stream) < largest / 4,  # an anchor or an obstacle under motion capture
+        extent(stream) < largest / 4,  # an anchor or an obstacle under motion capture
         is_named_as_estimate(stream),
     )
 
@@ -71,35 +71,42 @@ def is_named_as_estimate(stream: Stream) -> bool:
     return bool(_TRUTH.search(stream.topic) or _FILTERED.search(stream.topic))
 
 
+def is_smooth(stream: Stream) -> bool:
+    """Whether its positions lack the white noise that a sensor's have."""
+    step = np.median(np.abs(np.diff(stream.path[1])))
+    return bool(min(stream.scatter("x"), stream.scatter("y")) <= max(_ROUGH, 0.1 * step))
+
+
 def _place(stream: Stream) -> Place:
-    points = stream.path[1]
-    moves = np.abs(np.diff(points))
-    if not moves.any():
+    steps, smooth = np.diff(stream.path[1]), is_smooth(stream)
+    if not steps.any():
         return Place(stream, Role.NONE, "gives the same position throughout")
-    is_rough = min(stream.scatter("x"), stream.scatter("y")) > max(_ROUGH, 0.1 * np.median(moves))
-    is_named = is_named_as_estimate(stream)
-    if stream.kind == FIX and not (is_named and not is_rough):
-        return Place(stream, Role.SENSOR)
-    if _GOAL.search(stream.topic) and (len(points) < 20 or not np.median(moves) or not is_rough):
+    is_held = np.count_nonzero(steps) < max(20, len(steps) / 2)
+    if stream.kind != FIX and _GOAL.search(stream.topic) and (smooth or is_held):
         return Place(stream, Role.NONE, "seems to be a goal, not a measurement")
-    if stream.drifts is False and (stream.between or not is_rough):
+    own = Wheels(stream, stream, stream.has("vy"))
+    has_velocity = stream.has("vx", "wz") and stream.given("vx")[1].any()
+    is_integral = has_velocity and is_reckoned_from(stream, own, 0.01)
+    if stream.drifts is not None and (smooth or is_integral or stream.between):
+        if stream.drifts:
+            return Place(stream, Role.DEAD_RECKONING, "is dead reckoning, in an odom frame")
         return Place(stream, Role.LOCALISER, "is odometry with a localiser's correction from tf")
-    is_integral = stream.has("vx", "wz") and is_reckoned_from(
-        stream, Wheels(stream, stream, stream.has("vy")), 0.01
-    )
-    if stream.drifts and (is_integral or stream.between or not is_rough):
-        return Place(stream, Role.DEAD_RECKONING, "is dead reckoning, in an odom frame")
-    seems = "a simulator's truth" if _TRUTH.search(stream.topic) else "a filter's output"
-    if is_rough:
+    if not smooth:
         return Place(stream, Role.SENSOR)
     if is_integral:
         cause = "only adds up its own velocity, as dead reckoning or a simulator's truth does"
         return Place(stream, Role.DEAD_RECKONING, cause)
-    if is_named or (stream.kind == ODOMETRY and not stream.reported_sigma("x")):
-        return Place(stream, Role.ESTIMATE, f"has no noise, and seems to be {seems}")
-    if stream.kind == ODOMETRY and stream.has("vx") and stream.given("vx")[1].any():
+    # A receiver's position may come as Odometry too, but then with a variance and no velocity.
+    is_filtered = stream.kind == ODOMETRY and (has_velocity or not stream.reported_sigma("x"))
+    if is_filtered or is_named_as_estimate(stream):
+        seems = "a simulator's truth" if _TRUTH.search(stream.topic) else "a filter's output"
         return Place(stream, Role.ESTIMATE, f"has no noise, and seems to be {seems}")
     return Place(stream, Role.SENSOR)
+
+
+def is_in_step(stream: Stream, other: Stream) -> bool:
+    """Whether one has a message for each of the other's."""
+    return abs(len(stream.times) - len(other.times)) <= 2 + len(other.times) // 50
 
 
 def is_wheels(stream: Stream) -> bool:
@@ -107,7 +114,7 @@ def is_wheels(stream: Stream) -> bool:
     if stream.kind != ODOMETRY:
         return not (is_command(stream) or is_named_as_estimate(stream))
     has_pose = stream.has("x", "y") and np.diff(stream.path[1]).any()
-    return (stream.drifts is not None or not has_pose) and not _TRUTH.search(stream.topic)
+    return (stream.drifts is not None or not has_pose) and not is_named_as_estimate(stream)
 
 
 def is_command(stream: Stream) -> bool:
@@ -122,9 +129,8 @@ def why_no_speed(stream: Stream, streams: list[Stream]) -> str | None:
     """Why its velocity cannot be a wheeled robot's input, if it cannot. Follows "it"."""
     has_turn = bool(stream.given("wz")[1].any())
     for fix in (each for each in streams if each.kind == FIX and not has_turn):
-        is_in_step = abs(len(fix.times) - len(stream.times)) <= 2 + len(fix.times) // 20
         has_frame = fix.frame and fix.frame == stream.frame
-        if stream.kind != ODOMETRY and (has_frame or is_in_step):
+        if stream.kind != ODOMETRY and (has_frame or is_in_step(stream, fix)):
             return f"is the velocity of the receiver of {fix.topic}, and stops when that is off"
     if not has_turn and stream.given("vy")[1].any():
         return "has no turn rate, and seems to be a velocity in the world's frame"
