@@ -112,6 +112,8 @@ class TopicReader:
         self._by_name = _rivals(problem, self.channels, kind)
         self._inputs = {i: self._input_fields(i) for i in {*uses.inputs, *uses.turn_rates}}
         self._truths = {i: field_states(problem, i) for i in uses.truths}
+        if self._truths and kind == TF:
+            fields.refuse(self._place, "the truth must be a topic of poses, not of transforms")
         if any(not mapping.keys() & self._has for mapping in self._truths.values()):
             fields.refuse(self._place, f"{kind} has none of the model's states")
 
@@ -173,7 +175,9 @@ class TopicReader:
         """Whether tf is to carry its pose. A robot's own position cannot be in a frame that rides
         on it; there the driver has put the sensor's frame in the header."""
         is_own = batch.child or is_steered(self._problem.targets[target])
-        if self._kind != TF and (is_own or self._frames.is_body(batch.frame)):
+        if self._kind == TF:
+            return False  # its sensor names the frame
+        if is_own or self._frames.is_body(batch.frame):
             return not self._frames.rides_on_robot(batch.frame)
         return True
 
@@ -231,12 +235,13 @@ class TopicReader:
                     f"tf puts the antenna off the axle; give {sensor.device} mount: [{x}, {y}, 0]"
                 )
             return None
-        frame = sensor.frames[0] if sensor.frames else batch.frame
+        frame = batch.frame
         if not (frame and to_world):
             return None
         world = frames.world_of(frame)
-        if world != frame and np.isnan(reading.value).all():
-            return f"tf has no transform from {frame} to {world} at its stamps, so it is not used"
+        has_gaps = np.isnan(reading.value).any()
+        if has_gaps and np.isnan(frames.transforms.lookups(world, frame, batch.stamps)).any():
+            return f"while tf has no transform from {frame} to {world}, its messages are not used"
         placed = self._conversion.placed_in.setdefault(channel.target, {})
         placed[self._topic] = world = world.removesuffix("_ned")
         for topic, other in placed.items():
@@ -285,12 +290,11 @@ class TopicReader:
         if every is None:
             fields.refuse(self._place, "no field of a message stands for these dynamics' input")
         has_gyro = self._problem.targets[target].dynamics.turn_rate_topic is not None
-        wanted = {
-            input: at
-            for input, at in enumerate(every, self._problem.target_inputs[target].start)
-            if target
-            in (self._uses.turn_rates if has_gyro and at == STEERING[1] else self._uses.inputs)
-        }
+        wanted = {}
+        for input, at in enumerate(every, self._problem.target_inputs[target].start):
+            is_gyros = has_gyro and at == STEERING[1]
+            if target in (self._uses.turn_rates if is_gyros else self._uses.inputs):
+                wanted[input] = at
         if self._kind == TF or not set(wanted.values()) & set(self._has):
             lacked = _names(list(wanted.values()))
             fields.refuse(self._place, f"the input is {lacked}, which {self._kind} lacks")
