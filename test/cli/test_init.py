@@ -158,6 +158,14 @@ def test_a_parked_robot_and_a_base_station(tmp_path):
     assert "disagrees with /base/fix" in warnings and "datum" in model
 
 
+def test_ranges_correct_dead_reckoning(tmp_path):
+    odometry = on("/odom", lambda t, *pose: standard.odometry(t, *pose, 1, 0.05))
+    model, warnings = proposed(tmp_path, odometry + ranges())
+    assert model["dynamics"]["topic"] == "/odom" and "corrects drift" not in warnings
+    (sensor,) = model["sensors"]
+    assert sensor["position"] == pytest.approx(ANCHOR, abs=0.1)
+
+
 def test_it_prints_the_model_and_replaces_no_file_unasked(init, run):
     _, path, bag = init(on("/pose", standard.pose))
     assert run("init", bag) == path.read_text()

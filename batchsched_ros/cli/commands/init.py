@@ -9,7 +9,7 @@ import yaml
 
 from ...files.bags.storage import is_bag
 from ...files.history import history_model, is_history
-from ...files.starting_model.choice import NO_CORRECTION
+from ...files.starting_model.remarks import NO_CORRECTION
 from ...files.starting_model.writing import starting_model
 from ...files.text import write_whole
 from ...model.errors import InputError

@@ -1,6 +1,5 @@
 """Which topics make the model: a position source, the wheels, and what else agrees with them."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,17 +8,13 @@ import numpy as np
 from ...conversion import FIX, RANGE, Datum
 from ...model.errors import InputError
 from ...model.fields import listed
-from .checks import ReferenceTrack, Wheels, anchor_of, distance, is_reckoned_from
+from .checks import ReferenceTrack, anchor_of, distance
 from .motion import MotionSearch
+from .remarks import NO_CORRECTION, RECORD_MORE, motion_remark, warnings_of
 from .roles import (
     Place,
     Role,
-    extent,
-    is_command,
     is_copy,
-    is_in_step,
-    is_smooth,
-    is_wheels,
     places_of,
 )
 from .survey import Stream, rounded
@@ -27,13 +22,10 @@ from .survey import Stream, rounded
 _GNSS_SIGMA = 2.0  # m, of a plain receiver
 _LEAST_SIGMA = 0.01
 _SHORTEST_PERIOD = 0.1  # s
-_MOTION_CAPTURE = re.compile("vrpn|vicon|mocap|optitrack|qualisys")
 _DISAGREES = "disagrees with"
 _OWN_NORTH = (
     "\nIts mount is this recording's yaw offset. If that changes at each start, delete the sensor."
 )
-NO_CORRECTION = "nothing in this bag corrects drift"
-_RECORD_MORE = "record a sensor that does, such as GNSS, a localiser's pose or UWB ranges"
 
 
 class SensorChoice(NamedTuple):
@@ -61,12 +53,17 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     if not places or places[0].role is Role.NONE:
         if places and not ranges:
             cause = f"{places[0].stream.name} {places[0].seems}"
-            raise InputError(f"{NO_CORRECTION}: {cause}; {_RECORD_MORE}")
+            raise InputError(f"{NO_CORRECTION}: {cause}; {RECORD_MORE}")
         return _distances(ranges, names) if ranges else None
     main, *others = places
     search = MotionSearch(streams, main, _position_keys(main.stream, names), names)
+    anchors = [_range(stream, names[stream.topic], search.track) for stream in ranges]
+    has_anchors = any(anchor.is_used for anchor in anchors)
+    is_reckoned = main.role is Role.DEAD_RECKONING
+    if has_anchors or not is_reckoned:  # else the wheels would only predict themselves
+        search.try_wheels()
     best = search.best
-    choice = Choice({"dynamics": best.dynamics, "prior": best.prior}, _motion_remark(search))
+    choice = Choice({"dynamics": best.dynamics, "prior": best.prior}, motion_remark(search))
     for keys, stream in best.sensors:
         remark = _about(stream, keys["states"][0]) + _OWN_NORTH * ("bias" in keys)
         choice.sensors.append(SensorChoice(keys, remark))
@@ -75,12 +72,12 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
         for place in others
         if not (best.wheels and place.stream is best.wheels.speed)
     ]
-    anchors = [_range(stream, names[stream.topic], search.track) for stream in ranges]
+    if is_reckoned and best.wheels:
+        choice.sensors[0] = SensorChoice(best.sensors[0][0], f"Left out: it {main.seems}.", False)
     choice.sensors += anchors
-    has_anchors = any(anchor.is_used for anchor in anchors)
     choice.datum = datum if main.stream.kind == FIX else None
     choice.needs_datum = has_anchors or sum(stream.kind == FIX for stream in streams) > 1
-    choice.warnings = _warnings(main, search, has_anchors)
+    choice.warnings = warnings_of(main, search, has_anchors)
     if rivals := [each.keys["topic"] for each in choice.sensors if _DISAGREES in each.remark]:
         choice.warnings.append(
             f"the model follows {main.stream.name}, which {_DISAGREES} {listed(rivals)}; check "
@@ -93,79 +90,6 @@ def choose(streams: list[Stream], datum: Datum | None) -> Choice | None:
     }
     choice.period = _period([stream for stream in streams if stream.topic in used])
     return choice
-
-
-def _warnings(main: Place, search: MotionSearch, has_anchors: bool) -> list[str]:
-    found, name, wheels = [], main.stream.name, search.best.wheels
-    if main.role is Role.DEAD_RECKONING and has_anchors:
-        found.append(f"{name} {main.seems}, and the anchors were fitted to it; survey them")
-    elif main.role is Role.DEAD_RECKONING:
-        found.append(
-            f"{NO_CORRECTION}: {name} {main.seems}. This model only follows it, so no interval "
-            f"or sigma from this bag means anything; {_RECORD_MORE}"
-        )
-    elif main.role is Role.ESTIMATE:
-        found.append(
-            f"{name} {main.seems}. It is used for want of a sensor, so an interval from this bag "
-            "says how rarely that topic is needed, and not which device can be off"
-        )
-    elif main.role is Role.SENSOR and wheels and _is_derived(main.stream, wheels):
-        found.append(
-            f"{name} has no noise and keeps step with {wheels.speed.topic}, so it may be a "
-            "filter's output or a simulator's truth; a real sensor will be needed more often"
-        )
-    if extent(main.stream) < max(search.track.sigma, 0.05):
-        found.append(f"{name} hardly moves, so this bag says nothing of a robot that drives")
-    if _MOTION_CAPTURE.search(name):
-        found.append(
-            f"{name} seems to be motion capture. If it is only the truth, delete its sensor and "
-            f"score against it with --topic {main.stream.topic}=truth"
-        )
-    spans = np.ptp(main.stream.given("x", "y", "z")[1], axis=0) if main.stream.has("z") else [0] * 3
-    if main.stream.kind != FIX and spans[2] > max(*spans[:2], 1.0) / 2:
-        found.append(f"{name} moves {spans[2]:.2g} m along z, which this planar model leaves out")
-    if wheels and is_command(wheels.speed):
-        found.append(
-            f"{wheels.speed.topic} seems to be a command. It drives the model for want of wheel "
-            "odometry, so a robot that is stuck or pushed is not noticed until the next reading"
-        )
-    elif wheels and not is_wheels(wheels.speed):
-        found.append(
-            f"{wheels.speed.topic} drives the model, but may be a filter's output or a simulator's "
-            f"truth. If it depends on {name}, the intervals from this bag are too long"
-        )
-    return found
-
-
-def _is_derived(stream: Stream, wheels: Wheels) -> bool:
-    if stream.kind == FIX or not is_smooth(stream):
-        return False
-    return is_in_step(stream, wheels.speed) or is_reckoned_from(stream, wheels, 1e-5)
-
-
-def _motion_remark(search: MotionSearch) -> str:
-    best, trial = search.best, search.trial
-    lines = [
-        "The velocity is estimated (x, y, vx, vy). noise_density, of the acceleration, is a guess."
-    ]
-    if best.wheels:
-        lines = [
-            "A wheeled robot (x, y, yaw), driven by the speed and the turn rate that it reports.",
-            "noise_density is that of the speed, the turn rate and the sideways slip: a guess.",
-            "The yaw at the start is this recording's, with a variance that allows any other.",
-        ]
-    lines += [f"Left out: {what}, since {why}." for what, why in search.left_out.items()]
-    if trial.errors:
-        name = best.sensors[0][0]["name"]
-        lines.append(
-            f"Tried with one reading of {name} every {trial.interval:.2g} s. "
-            "RMS error in predicting the others:"
-        )
-        lines += [
-            f"  {error:7.3f} m  {label}" + "  <- this model" * (label == best.label)
-            for label, error in trial.errors.items()
-        ]
-    return "\n".join(lines)
 
 
 def _names(streams: list[Stream]) -> dict[str, str]:

@@ -31,8 +31,7 @@ class MotionSearch:
         self.track = ReferenceTrack.of(main.stream, keys["sigma"])
         self.trial = Trial(main.stream, keys["sigma"])
         self.best, self.left_out = self._coasting(), dict[str, str]()
-        if main.role < Role.DEAD_RECKONING:  # else the wheels would only predict themselves
-            self._try_wheels(main)
+        self._role = main.role
 
     def _keep_if(self, share: float, proposal: Proposal) -> bool:
         """It replaces the best if its error is within that ``share`` of the best's."""
@@ -82,11 +81,11 @@ class MotionSearch:
         prior = {"mean": [*place, round(known.first, 2) + 0.0], "covariance": [variance] * 2 + [3]}
         return Proposal(label, dynamics, prior, ((keys, self._main),), wheels)
 
-    def _try_wheels(self, main: Place) -> None:
+    def try_wheels(self) -> None:
         """The robot's own odometry goes first; then commands, and last a filter's velocity."""
         speeds = [s for s in self._streams if s.kind != IMU and s.has("vx")]
-        if main.role is not Role.LOCALISER:
-            speeds = [stream for stream in speeds if stream is not main.stream]
+        if self._role in (Role.SENSOR, Role.ESTIMATE):  # its own velocity stops when it does
+            speeds = [stream for stream in speeds if stream is not self._main]
         for stream in speeds:
             if cause := why_no_speed(stream, self._streams):
                 self.left_out[stream.topic] = f"it {cause}"
