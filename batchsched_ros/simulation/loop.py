@@ -251,7 +251,7 @@ class _Loop:
         forecast.take_lost(latest, tracker.lost)
         if self._availability == "blind":
             forecast.take_variances(tracker.variances)
-        if self._problem.robust:
+        if self._problem.robust and self._scheduler.has_choice:
             forecast.take_health(latest, tracker.health(latest))
         else:
             forecast.take_totals(tracker.received, tracker.missed)
