@@ -103,7 +103,8 @@ def main(model, bag, seconds="1e6"):
     recording = load_recording(bag, problem)
     run, times = replay(problem, recording), recording.start + recording.times * 1e9
     offline = error_of(times, run.estimates[:, list(problem.position_states[:2])])
-    rows = [("replay", int(run.active[times <= stamps[-1], 0].sum()), offline, 1.0)]
+    used = (run.taken.channels == 0) & (recording.start + run.taken.times * 1e9 <= stamps[-1])
+    rows = [("replay", int(used.sum()), offline, 1.0)]
 
     isolate()
     sets = {

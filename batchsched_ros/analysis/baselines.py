@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.linalg import Mask
 from ..scheduling.energy import all_on_energy, energy_of, watt_hours
 from ..scheduling.settings import Settings
-from ..simulation.loop import closed_loop
+from ..simulation.loop import Progress, closed_loop
 from ..simulation.run import Run
 from .scoring import ENOUGH, HELD_SLACK, wanted_states
 
@@ -26,13 +26,14 @@ class Savings(NamedTuple):
     saved_against_cheapest: float | None = None
 
 
-def left_on(run: Run, sensors: Mask | None = None) -> Run:
+def left_on(run: Run, sensors: Mask | None = None, progress: Progress = iter) -> Run:
     """The same recording with only ``sensors``, by default all, on throughout."""
-    settings = Settings("all")
-    return closed_loop(run.problem, settings, run.recording, run.availability, usable=sensors)
+    return closed_loop(
+        run.problem, Settings("all"), run.recording, run.availability, progress, usable=sensors
+    )
 
 
-def savings(run: Run) -> Savings | None:
+def savings(run: Run, progress: Progress = iter) -> Savings | None:
     """None unless the model gives power."""
     problem, limits = run.problem, run.problem.constraint_arrays
     if (spent := run.watt_hours) is None:
@@ -40,7 +41,7 @@ def savings(run: Run) -> Savings | None:
     most = watt_hours(problem, all_on_energy(problem, run.available, run.times)) or 0.0
     for sensor in np.argsort(limits.costs * ~limits.always_on, kind="stable")[:MOST_TRIED]:
         on = limits.always_on | (np.arange(len(limits.costs)) == sensor)
-        if on.all() or _would_do(left_on(run, on), run):
+        if on.all() or _would_do(left_on(run, on, progress), run):
             energy = energy_of(problem, np.tile(on, (run.steps, 1)), run.times).sum()
             alone = watt_hours(problem, float(energy)) or 0.0
             name = problem.sensor_names[sensor]

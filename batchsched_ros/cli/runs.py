@@ -96,7 +96,7 @@ def finish(arguments: Namespace, run: Run, files: Files) -> None:
     data["calibration"] = {k: {"value": v, "sigma": s} for k, (v, s) in run.calibration.items()}
     if run.held is not None:
         data |= {"held": run.held, "bounds": [bound._asdict() for bound in achieved(run)]}
-    if saved := savings(run):
+    if saved := savings(run, output.progress):
         data |= {"watt_hours": saved.spent, "savings": saved._asdict()}
     if run.batteries:
         data["batteries"] = {"left": run.batteries.left, "first_empty": run.batteries.first_empty}
@@ -110,7 +110,7 @@ def _out_of_reach(run: Run) -> list[str]:
     """Whether the sensors are at fault where a bound is often passed, and not the schedule."""
     if run.held is None or run.held >= MOSTLY_HELD:
         return []
-    best = run if (run.reading >= run.available).all() else left_on(run)
+    best = run if (run.reading >= run.available).all() else left_on(run, None, output.progress)
     if (best.held or 0.0) >= MOSTLY_HELD:
         return []
     return [

@@ -21,16 +21,15 @@ class Message(NamedTuple):
 class RecordedDrivers:
     def __init__(self, problem: Problem, recording: Recording) -> None:
         self.log = log = recording.readings
-        self._order = np.argsort(log.steps, kind="stable")
-        self._ends = np.searchsorted(log.steps[self._order], np.arange(len(recording) + 1)).tolist()
-        self._sensors = problem.channel_sensors[log.channels[self._order]]
+        self._ends = np.searchsorted(log.steps, np.arange(len(recording) + 1)).tolist()
+        self._sensors = problem.channel_sensors[log.channels]
         self._sizes = [channel.size for channel in problem.channels]
         self._has_variance = ~np.isnan(log.variances).all(axis=1)
         # What the recording holds for each step: (T, c), (T, m) and (T, c, d).
         self.present = np.zeros(recording.values.shape[:2], dtype=bool)
         self.present[log.steps, log.channels] = True
         self.available = np.zeros((len(recording), len(problem.sensors)), dtype=bool)
-        self.available[log.steps, problem.channel_sensors[log.channels]] = True
+        self.available[log.steps, self._sensors] = True
         self.variances = recording.variances
         # Sensors that take turns within a step are on from the first turn.
         self.on_from = recording.times.copy()
@@ -38,9 +37,9 @@ class RecordedDrivers:
 
     def messages(self, step: int, reading: Mask) -> list[Message]:
         """What the sensors in ``reading`` give until the next step, in the order of the stamps."""
-        log, span = self.log, slice(self._ends[step], self._ends[step + 1])
+        log, first, end = self.log, self._ends[step], self._ends[step + 1]
         messages: list[Message] = []
-        for entry in self._order[span][reading[self._sensors[span]]].tolist():
+        for entry in (first + reading[self._sensors[first:end]].nonzero()[0]).tolist():
             time, channel = log.times.item(entry), log.channels.item(entry)
             if not messages or messages[-1].time != time:
                 messages.append(Message(time, {}, {}, []))

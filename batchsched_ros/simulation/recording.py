@@ -38,7 +38,7 @@ class InputLog(NamedTuple):
 
 
 class ReadingLog(NamedTuple):
-    """Readings with their own stamps, in the order of those."""
+    """Readings with their own stamps, in the order of those, and so of the steps."""
 
     times: Array  # (R,)
     steps: Indices  # (R,), the step at which its sensor must be on to give it

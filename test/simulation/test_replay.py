@@ -72,6 +72,20 @@ def test_readings_between_the_steps_are_filtered_at_their_own_stamps(tmp_path, s
     assert whole.readings.times == pytest.approx(stamps, abs=1e-5)
 
 
+def test_a_slow_sensor_out_of_phase_comes_in_order_among_a_fast_ones_messages(tmp_path):
+    first = WALK["sensors"][0]
+    sensors = [first | {"name": name, "topic": name} for name in ("fast", "early", "late")]
+    stamps = {"fast": np.arange(0, 1500, 0.9), "early": [0, 600, 1200], "late": [280, 880, 1480]}
+    entries = [
+        (f"/{topic}", bags.START + time, standard.point(bags.START + time, time, 0))
+        for topic, times in stamps.items()
+        for time in times
+    ]
+    model = WALK | {"sensors": sensors, "horizon": {"steps": 2, "period": 600}, "budget": 3}
+    run = replayed(model, bags.write_bag(tmp_path / "bag", sorted(entries, key=lambda e: e[1])))
+    assert run.fused[:3].all() and (np.diff(run.taken.steps) >= 0).all() and not run.warnings
+
+
 def test_a_bag_is_blind_and_pays_through_a_silence(tmp_path):
     bag = bags.write_bag(tmp_path / "bag", receiver_drive(10, gaps=[(3, 6)]))
     blind = replayed(receiver_robot(0.5), bag)

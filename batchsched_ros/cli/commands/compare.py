@@ -56,6 +56,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     problem, settings = options.problem(arguments), Settings(**options.planning(arguments))
     recording = options.recording(arguments, problem) if arguments.recording else None
+    if arguments.availability and recording is None:
+        fields.refuse("--availability", "it needs a recording; a simulation is always blind")
     budgets = [fields.whole(budget, "--budgets") for budget in arguments.budgets]
     processes = fields.whole(arguments.jobs, "--jobs", 1, _MOST_PROCESSES)
     if arguments.report:

@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> None:
     data["confidence"] = confidence
     data["log_ellipsoid_volume"] = result.log_ellipsoid_volume(confidence)
     times, sigmas = np.array(result.times), np.sqrt(result.filter_variances)
-    data["warnings"] = runs.warnings(arguments, problem, times, sigmas, problem.max_sigma)
+    data["warnings"] = runs.warnings(arguments, problem, times, sigmas, solution.window.max_sigma)
     if arguments.plot:
         from .. import plots
 

@@ -44,17 +44,17 @@ def arranged(
     times, picks = _steps(problem, rule, topics, silences, [stamps for stamps, _ in inputs])
     start, shape = int(times[0]), (len(times), len(problem.channels), problem.reading_size)
     switched = times - np.minimum(np.diff(times, prepend=start - 2 * _LEAD) // 2, _LEAD)
+    for stamps, pick in zip(topics, picks, strict=False):  # a round may begin earlier
+        np.minimum(switched, stamps[pick], out=switched, where=pick >= 0)
     logs, shown = [], []
     for (channel, (stamps, numbers)), pick in zip(readings.items(), picks, strict=False):
         size, has = problem.channels[channel].size, pick >= 0
-        steps = np.searchsorted(switched, stamps, side="right") - 1
-        steps[pick[has]] = np.flatnonzero(has)
         values = np.zeros((len(stamps), shape[2]))
         variances = np.full_like(values, np.nan)
         values[:, :size], variances[:, :size] = numbers[:, :size], numbers[:, size:]
         log = ReadingLog(
             np.maximum(stamps - start, 0) / _SECOND,  # the first round counts from its step
-            np.maximum.accumulate(steps),
+            np.searchsorted(switched, stamps, side="right") - 1,
             np.full(len(stamps), channel),
             values,
             variances,
