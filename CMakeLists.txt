@@ -28,7 +28,7 @@ if(NOT ON_WHEELS)  # setup.py adds the sources itself, and .venv takes them from
   install(CODE "file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/${PROJECT_NAME}/__init__.py\"
     DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${package_dir}\")")
 endif()
-install(DIRECTORY config DESTINATION share/${PROJECT_NAME})
+install(DIRECTORY config examples DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 if(WITH_ROS)
   ament_package()
