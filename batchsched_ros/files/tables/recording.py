@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -65,7 +66,9 @@ def _read_export(table: Table, problem: Problem, mapped: Mapping[str, str]) -> R
         read_topics(export, sources, log)
     if columns.used:
         _Cells(table, columns, min(MAX_MESSAGES, MAX_WINDOW_NUMBERS // len(columns.used))).fill(log)
-    return log.recording(Rows.ROUND if sources.rows is Rows.STAMP else sources.rows)
+    if sources.rows is Rows.STAMP:  # it has no standard topics, so it is a table like any other
+        return replace(log.recording(Rows.ROUND), availability="known")
+    return log.recording(sources.rows)
 
 
 class _Cells:
