@@ -137,10 +137,13 @@ class Filter:
                 continue
             else:
                 jump = own.jump.begun(arrival.time, innovation, predicted - own.agreed)
+            has_returned = own.is_left_out and jump.offset is None
             own = own._replace(jump=jump, agreed=None)
             if is_left_out := jump.until == arrival.time:
                 noise = own.noise.at(arrival.time, self._memory).plus(_MOST_AT_ONCE)
                 own = own._replace(noise=noise, time=arrival.time)
+            elif has_returned:
+                own = own._replace(noise=NO_EVIDENCE)
             state = state._replace(channels={**state.channels, slot: own})
             if is_left_out:
                 return state, slot

@@ -47,8 +47,9 @@ class Jump(NamedTuple):
 
     def continued(self, time: float, innovation: Array, distance: float) -> "Jump":
         """After the next reading, which is ``distance`` standard deviations off."""
-        size = np.linalg.norm(innovation)
-        if distance < (1.5 if np.linalg.norm(innovation - self.offset) < size else 3.0):
+        size, from_jump = np.linalg.norm(innovation), np.linalg.norm(innovation - self.offset)
+        # The wheels drift meanwhile, so a reading that has come most of the way back is taken.
+        if distance < (1.5 if from_jump < size else 3.0) or 3 * size < from_jump:
             return self._replace(offset=None)
         is_held = time < self.since + _HOLD and size < _LARGEST_JUMP
         return self._replace(until=time) if is_held else self
