@@ -17,7 +17,7 @@ _FEWEST = 12  # numbers that a verdict needs
 _AVERAGING = 0.6  # the noise's share of the innovations, from which the filter is said to average
 # The limits part the real recordings of docs/benchmarks.md with under 60% of their errors within
 # two sigma from those with over 95%. One sensor of many may be off without much harm.
-_LIMIT, _LIMIT_OF_ONE = 1.7, 4.0
+_LIMIT, _LIMIT_OF_ONE = 1.6, 4.0
 
 
 class Consistency(NamedTuple):

@@ -20,6 +20,7 @@ from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
 from .track_loss import GATE, Frame, TrackLossDetector, TrackLossState
 
 _MOST_AT_ONCE = 25.0  # times its current variance that one reading counts against a sensor
+_STRAY = 8.0  # standard deviations: a lone outlier so far off does a robust filter no harm
 _GAP = 16.0  # times the variance of a channel's previous prediction: it has not read for long
 
 
@@ -101,20 +102,22 @@ class Filter:
         ratios = [variance_ratio(each) for each in noise]
         if self._robust:
             variances = np.maximum(curved.variances, ratios)
-            weights = robust_weights(self._robust.threshold, belief, seen, variances)
+            weights, normalised = robust_weights(self._robust.threshold, belief, seen, variances)
         mean, sqrt_cov, squares = compiled.weighted_update(
             *belief, seen.whitened_jacobian, seen.residuals, weights
         )
 
         channels = state.channels.copy()
         for at, (slot, size) in enumerate(zip(seen.slots, seen.sizes, strict=True)):
+            own, consistency = histories[at], histories[at].consistency
+            is_stray = self._robust and own.agreed is not None and nis[at] > size * _STRAY**2
             channels[slot] = ChannelHistory(
                 noise[at].plus(min(squares.item(at) / size, _MOST_AT_ONCE * ratios[at])),
                 spreads[at],
                 time,
                 None if at in far else readings[slot].value,
-                histories[at].consistency.plus(normalised[at, :size], spreads[at]),
-                histories[at].jump,
+                consistency if is_stray else consistency.plus(normalised[at, :size], spreads[at]),
+                own.jump,
             )
         belief = Belief(block.wrapped(bounded(mean)), sqrt_cov)
         return FilterState(time, belief, channels, curved, doubt)

@@ -19,12 +19,15 @@ def outlier_weights(distances: Array, threshold: float) -> Array:
     return (threshold / np.minimum(np.maximum(distances, threshold), 1e12)) ** 2
 
 
-def robust_weights(threshold: float, belief: Belief, seen: Innovations, noise: Array) -> Array:
-    """The inverse of the noise variance to give each reading, in units of the modelled one."""
-    nis, spreads, _ = seen.normalised(belief, 1 / noise)
+def robust_weights(
+    threshold: float, belief: Belief, seen: Innovations, noise: Array
+) -> tuple[Array, Array]:
+    """The inverse of the noise variance to give each reading, in units of the modelled one, and
+    the normalised innovations under the observed ``noise``."""
+    nis, spreads, normalised = seen.normalised(belief, 1 / noise)
     # An outlier's whole predicted variance is widened, with all the excess put on its noise.
     kept = outlier_weights(np.sqrt(nis / seen.sizes), threshold)
-    return 1 / (noise + (spreads / seen.sizes + noise) * (1 / kept - 1))
+    return 1 / (noise + (spreads / seen.sizes + noise) * (1 / kept - 1)), normalised
 
 
 class Jump(NamedTuple):

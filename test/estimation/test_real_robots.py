@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from batchsched_ros import build_problem, simulate
+from batchsched_ros import build_problem, replay, simulate
 from batchsched_ros.estimation.tracker import Tracker
-from support.tracks import GNSS, SQUARE, placed, walker, warned
+from batchsched_ros.simulation.world import Episode, World
+from support import problems
+from support.tracks import GNSS, SQUARE, coverage, placed, walker, warned
 
 RTK = GNSS | {"sigma": 0.02}
 COMPASS = {"name": "compass", "type": "direct", "states": ["yaw"], "sigma": 0.02}
@@ -227,3 +229,11 @@ def test_overconfidence_is_named_for_a_wrong_model_alone(sensors, seed):
     assert not simulate(problem, "all", steps=150, seed=seed).warnings
     noisy = simulate(problem, "all", steps=150, seed=seed, faults=[f"{name}:0:99:4"])
     assert warned(noisy, "overconfident", name, "raise its `sigma`")
+
+
+def test_what_a_robust_filter_copes_with_is_no_overconfidence():
+    problem = build_problem(problems.anchors(6, robust=True))
+    recording = World(problem, 0, [Episode("a0", 5, 25, 10)]).record(300)
+    recording.values[np.random.default_rng(0).random((300, 6)) < 0.05] += 5
+    run = replay(problem, recording, "all")
+    assert coverage(run) > 0.9 and not warned(run, "overconfident")
