@@ -19,6 +19,7 @@ _HELD, _HEARD, _MOVED, _COUNT, _SUM, _SQUARES, _DUE = range(7)  # due: when it w
 _REGULAR = 10  # samples after which an input has a rate, or three from a topic
 _MISSED = 5  # samples at that rate, and at least
 _SHORTEST_DROPOUT = 0.5  # s
+_WORTH_A_WORD = 1.5  # s; a busy machine makes shorter ones
 _TIMEOUT = 2.0  # s, for a topic that has no rate yet
 _WANDER = 3.0  # s in which an input may change by as much as it ever does
 _LEAST_SPREAD = 0.1  # m/s and rad/s, for a robot that has hardly moved yet
@@ -113,7 +114,8 @@ class InputHistory:
         self._fill()
         rows = slice(self._row(start), self._row(end) + 1)
         ends = np.append(self.times[rows][: rows.stop - rows.start - 1], end)
-        silent = (self._known[rows, _DUE] < ends[:, None]).any(axis=0)
+        due = np.maximum(self._known[rows, _DUE], self._known[rows, _HEARD] + _WORTH_A_WORD)
+        silent = (due < ends[:, None]).any(axis=0)
         return [self._names[entry] for entry in block.inputs.tolist() if silent[entry]]
 
     def _row(self, time: float) -> int:

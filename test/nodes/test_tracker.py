@@ -255,6 +255,25 @@ def test_a_parked_robot_takes_amcls_latched_pose_and_rests_its_lidar(probe):
     assert (values["received"], values["input_scale[0]"]) == ("1", "1 +/- 0.1")
 
 
+def test_a_receiver_that_claims_too_much_or_freezes_is_named(probe):
+    probe.start("tracker")
+    dynamics = ROBOT["dynamics"] | {"noise_density": [1e-4, 1e-4]}
+    probe.send_description(ROBOT | {"dynamics": dynamics, "sensors": ROBOT["sensors"][:1]}, 0)
+    inputs, poses = (
+        driver(probe, Odometry, "odom"),
+        driver(probe, PoseWithCovarianceStamped, "pose"),
+    )
+    noise = np.random.default_rng(0)
+
+    def publish(speed, x, y):
+        inputs.publish(wheels(0, speed, 0.0))
+        poses.publish(pose(0, x, y, 0.01))
+
+    said = tracker_says(probe, "overconfident", lambda: publish(0.0, *noise.normal(0, 0.3, 2)))
+    assert "the innovations of pose" in said
+    tracker_says(probe, "pose: its driver repeats", lambda: publish(1.0, 0.1, 0.1))
+
+
 def test_a_scheduler_that_hangs_is_named_with_the_sigma_that_it_leaves(probe):
     probe.start("tracker")
     scheduler = probe.start("scheduler")

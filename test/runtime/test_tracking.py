@@ -1,14 +1,17 @@
 """The live tracker's rules, on a clock that the test moves."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from batchsched_ros import InputError, build_problem
+from batchsched_ros import InputError, build_problem, load_problem, load_recording, replay
 from batchsched_ros.conversion import Converted, Reading
 from batchsched_ros.runtime.playback import LivePlayback
 from batchsched_ros.runtime.tracker import LiveTracking
 from batchsched_ros.simulation.recording import Recording
 
+CASES = Path(__file__).parents[1] / "estimation" / "cases"
 MAX_DELAY = 0.2
 GAUGE = {"name": "gauge", "type": "linear", "C": 1, "R": 1, "topic": "level"}
 MODEL = {
@@ -148,6 +151,29 @@ def test_an_old_first_message_is_the_present_pose_only_of_a_robot_that_stands(sp
     assert "behind the clock" in live.warnings(1.0, MAX_DELAY)[0], (
         "a second one shows a wrong clock"
     )
+
+
+@pytest.mark.parametrize(
+    "stem",
+    ["latency", "wheel_scale", "repeated_fix", "frozen_fix", "rtk_float", "odometry_dropout"],
+)
+def test_a_faulty_robot_is_tracked_live_as_in_a_replay(stem):
+    """Its fixes arrive a row late, after the next input."""
+    problem = load_problem(CASES / f"{stem}.yaml")
+    recording = load_recording(CASES / f"{stem}.csv", problem).head(250)
+    run, live, said, late = replay(problem, recording), LiveTracking(problem), set(), None
+    for now, input, fix, on in zip(
+        recording.times, recording.inputs, recording.values[:, 0], run.reading[:, 0], strict=True
+    ):
+        if not np.isnan(input).all():
+            live.take_message("odom", now, now, Converted({}, input, None))
+        if late:
+            live.take_message("fix", late[0], now, Converted({0: late[1]}, None, None))
+        late = on and (now, Reading(fix, np.full(2, np.nan)))
+        said.update(live.warnings(now, MAX_DELAY))
+    (belief,) = live.tracker.predicted(recording.times[-3] + 1e-4)
+    assert belief.mean[:3] == pytest.approx(run.estimates[-3], abs=0.02)
+    assert said == {text.partition(" s: ")[2] for text in run.warnings}
 
 
 def test_a_playback_starts_at_zero_and_gives_no_input_early():
