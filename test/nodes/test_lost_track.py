@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from batchsched_ros.msg import Measurement, SensorMeasurements, StateEstimate
+from batchsched_ros.msg import Measurement, SensorMeasurements, StateEstimate, TrackerReport
 from batchsched_ros.ros.node import qos
 from support.files import write_model
 from support.ros import stamp_of
@@ -82,18 +82,18 @@ def test_the_track_is_found_again_after_a_restart(probe, tmp_path, restarted):
             probe.wait_for_output(process, "model sent" if "model" in name else "model taken")
         return started
 
-    robot = Robot(probe)
+    robot, reports = Robot(probe), probe.listen(TrackerReport, "tracker_report")
     nodes = start("model_publisher", "scheduler", "tracker")
     robot.drive(6)
     assert max(robot.recent_errors()) < 0.5
     probe.kill(nodes[restarted])
     robot.drive(1, is_scheduled=False)
-    seen = len(probe.statuses("tracker"))
+    reports.clear()
     start(restarted)
     robot.drive(6)
     errors = robot.recent_errors()
     assert len(errors) >= 5 and max(errors) < 0.5
-    said = [status.message for status in probe.statuses("tracker")[seen:]]
+    said = {text for report in reports for text in report.warnings}
     assert restarted == "scheduler" or any("lost" in text for text in said), said
 
 
