@@ -6,10 +6,10 @@ Anywhere below FOLDER are NAME.yaml and NAME.csv.
 import sys
 
 import numpy as np
+from robots import load
 
 from batchsched_ros import replay
 from common import machine, show
-from robots import load
 
 NAMES = "woods plaza mrclam team campus campus_winter campus_indoors loop4 loop4b loop8 loop8b"
 BANDS = {"under 60%": 0.6, "60 to 95%": 0.95, "over 95%": np.inf}

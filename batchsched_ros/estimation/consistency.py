@@ -3,8 +3,7 @@
 Under a true model a sensor's normalised innovations are white, with unit variance.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..model import fields
@@ -23,7 +22,7 @@ _LIMIT, _LIMIT_OF_ONE = 1.6, 4.0
 class Consistency(NamedTuple):
     """Fading sums over the numbers that one channel has read."""
 
-    count: float = 0.0
+    numbers: float = 0.0
     nis: float = 0.0
     slow: float = 0.0  # the same for the running mean, which is larger if they are alike
     motion: float = 0.0  # the prediction's share of the innovation's variance
@@ -36,52 +35,48 @@ class Consistency(NamedTuple):
         pairs = zip(self.trend or [0.0] * size, values, strict=True)
         trend = tuple([_SMOOTHING * old + fresh * new for old, new in pairs])
         return Consistency(
-            kept * self.count + size,
+            kept * self.numbers + size,
             kept * self.nis + sum([each * each for each in values]),
             kept * self.slow + sum([each * each for each in trend]),
             kept * self.motion + size * spread / (spread + size),
             trend,
         )
 
-    def pooled(self, other: "Consistency") -> "Consistency":
-        return Consistency(
-            self.count + other.count,
-            self.nis + other.nis,
-            self.slow + other.slow,
-            self.motion + other.motion,
-        )
 
-    @property
-    def excess(self) -> float:
-        """The variance of the innovations over the modelled one, less what chance explains.
+def _excess(channels: Collection[Consistency]) -> float:
+    """The variance of their innovations over the modelled one, less what chance explains.
 
-        Innovations that are alike add up in the estimate, and so count for more. That is less so
-        where the prediction is vague, since the filter then follows each reading anyway.
-        """
-        if self.count < _FEWEST:
-            return 0.0
-        averaging = min((1 - self.motion / self.count) / _AVERAGING, 1.0)
-        variance = (self.nis + averaging * max(self.slow - self.nis, 0.0)) / self.count
-        return float(variance / (1 + 1.5 / self.count**0.5) ** 3)
+    Innovations that are alike add up in the estimate, and so count for more. That is less so where
+    the prediction is vague, since the filter then follows each reading anyway.
+    """
+    numbers, nis, slow, motion = (
+        sum(each) for each in zip(*(own[:4] for own in channels), strict=True)
+    )
+    # Channels that read at one time share the prediction's error, so that part counts once.
+    independent = numbers - motion + max(own.motion for own in channels)
+    if independent < _FEWEST:
+        return 0.0
+    averaging = min((1 - motion / numbers) / _AVERAGING, 1.0)
+    variance = (nis + averaging * max(slow - nis, 0.0)) / numbers
+    return float(variance / (1 + 1.5 / independent**0.5) ** 3)
 
 
 def overconfidence(channels: Mapping[str, Consistency], inputs: Sequence[str]) -> str | None:
     """A warning, if the innovations of a block's ``channels`` belie the model. ``inputs`` are the
     names of its measured inputs."""
-    name = max(channels, key=lambda each: (channels[each].excess, channels[each].nis), default="")
-    worst, whole = (
-        channels.get(name, Consistency()),
-        reduce(Consistency.pooled, channels.values(), Consistency()),
-    )
-    if whole.excess < _LIMIT and worst.excess < _LIMIT_OF_ONE:
+    if not channels:
         return None
+    excess, _, name = max((_excess([own]), own.nis, name) for name, own in channels.items())
+    if excess < _LIMIT_OF_ONE and _excess(channels.values()) < _LIMIT:
+        return None
+    worst = channels[name]
     is_alike = worst.slow > 2 * worst.nis
     of_sensor = "give it a `bias`, `mount` or `delay`" if is_alike else "raise its `sigma`"
     of_motion = "raise the process noise"
     if inputs:
         of_motion += f", or give {fields.listed(inputs)} an `input_scale` or `input_bias`"
     first, then = (
-        (of_motion, of_sensor) if worst.motion > worst.count / 2 else (of_sensor, of_motion)
+        (of_motion, of_sensor) if worst.motion > worst.numbers / 2 else (of_sensor, of_motion)
     )
     how = "more alike from one to the next" if is_alike else "larger"
     return (

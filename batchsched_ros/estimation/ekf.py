@@ -88,7 +88,7 @@ class Filter:
                 return self.update(state, belief, Arrival(time, rest, was_missed))
         if self._recovery:
             frame = Frame(time, step, readings, belief, curved.is_vague, was_missed)
-            frame = self._judged(frame, state, seen, nis, spreads)
+            frame = self._judged(frame, state, seen, nis, spreads, far)
             doubt, restarted = self._recovery.after(doubt, frame)
             if restarted:  # the noise that was held against the sensors was the track's fault
                 kept = {
@@ -153,10 +153,15 @@ class Filter:
         return state, None
 
     def _judged(
-        self, frame: Frame, state: FilterState, seen: Innovations, nis: Array, spreads: list[float]
+        self,
+        frame: Frame,
+        state: FilterState,
+        seen: Innovations,
+        nis: Array,
+        spreads: list[float],
+        far: list[int],
     ) -> Frame:
         """``frame``, with its outliers and whether it ends a gap."""
-        far = seen.outliers(nis, GATE)
         if self._robust:
             if (began := _gap_start(state, frame.predicted, seen, spreads)) is not None:
                 middle = (began + frame.time) / 2

@@ -237,3 +237,9 @@ def test_what_a_robust_filter_copes_with_is_no_overconfidence():
     recording.values[np.random.default_rng(0).random((300, 6)) < 0.05] += 5
     run = replay(problem, recording, "all")
     assert coverage(run) > 0.9 and not warned(run, "overconfident")
+
+
+def test_many_sensors_that_share_one_unlucky_prediction_are_no_evidence():
+    tracker = Tracker(walker([GNSS | {"name": f"g{i}", "sigma": 0.1} for i in range(40)]))
+    tracker.add(0.0, {i: np.array([3.0, -2.5]) for i in range(40)})
+    assert not tracker.warnings(0.0)

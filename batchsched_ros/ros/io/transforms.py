@@ -69,7 +69,8 @@ class TransformOutput:
             self._refused.add((world, top))
             return
         below = buffer.lookup(body, top, stamp)
-        below = buffer.lookup(body, top) if below is None else below
+        if below is None:  # the odometry is far behind or ahead: its latest will do
+            below = buffer.lookups(body, top, None)[0]
         at, turn = odometry.pose.pose.position, odometry.pose.pose.orientation
         placed = np.eye(4)
         placed[:3, :3], placed[:3, 3] = (
