@@ -120,7 +120,7 @@ class PlayerNode(PlainNode):
             SensorAvailability(
                 header=messages.header(now_of(self)),
                 names=list(playback.problem.sensor_names),
-                available=(playback.available(row) | self._is_blind).tolist(),
+                available=playback.available(row, blind=self._is_blind).tolist(),
             )
         )
         if not self._is_blind:

@@ -14,6 +14,8 @@ from ..numerics.linalg import Array, Mask
 from ..simulation.drivers import Message, RecordedDrivers
 from ..simulation.recording import Recording
 
+_SLOWEST_DRIVER = 0.95  # s that a step may be before its message; most give one a second
+
 
 class LivePlayback:
     """``problem`` has the recording's times. It names no topics, as none is played."""
@@ -23,6 +25,7 @@ class LivePlayback:
         self.times = recording.times - first
         self.problem = _without_topics(problem).with_outages_shifted(-first).retimed(self.times)
         self._first, self._drivers = first, RecordedDrivers(problem, recording)
+        self._has_topic = np.array([sensor.topic is not None for sensor in problem.sensors])
         # When each sample is due, its stamp, and its values.
         samples = [(max(t - first, 0.0), u) for t, u in recording.input_samples()]
         self._inputs = deque((time, time, values) for time, values in samples)
@@ -30,9 +33,17 @@ class LivePlayback:
             # The tracker would backdate it if it came on its topic.
             self._inputs.appendleft((samples[0][0], 0.0, samples[0][1]))
 
-    def available(self, step: int) -> Mask:
-        """(m,): the sensors that have any reading."""
-        return np.asarray(self._drivers.available[step])
+    def available(self, step: int, *, blind: bool = False) -> Mask:
+        """(m,): the sensors that have any reading, or to a ``blind`` scheduler all.
+
+        That would wait for a driver that is slower than the steps, but cannot tell one in a model
+        with no topics. So such a sensor is held back until its next message.
+        """
+        available = self._drivers.available
+        if not blind:
+            return np.asarray(available[step])
+        soon = available[step : self.times.searchsorted(self.times[step] + _SLOWEST_DRIVER)]
+        return np.asarray(available[step] | ~(self._has_topic & soon.any(axis=0)))
 
     def variances(self, step: int) -> dict[int, Array]:
         """By channel, of the readings that are there; NaN is the model's."""

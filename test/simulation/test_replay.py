@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError, Scheduler, build_problem, load_recording, replay
+from batchsched_ros.runtime.playback import LivePlayback
 from batchsched_ros.simulation.recording import Recording
 from support import bags, standard
 from support.files import receiver_drive, receiver_robot
@@ -93,6 +94,14 @@ def test_a_bag_is_blind_and_pays_through_a_silence(tmp_path):
     assert blind.availability == "blind" and blind.active.all()
     assert known.times[~known.active[:, 0]][:6] == pytest.approx(np.arange(3, 6, 0.5), abs=1e-3)
     assert "gnss does not answer" in " ".join(blind.warnings) and not known.warnings
+
+
+def test_a_blind_player_hides_a_silence_but_not_the_phase_of_a_slow_driver(tmp_path):
+    problem = build_problem(receiver_robot(0.5))
+    bag = bags.write_bag(tmp_path / "bag", receiver_drive(6, hertz=1, gaps=[(2, 4)]))
+    playback = LivePlayback(problem, load_recording(bag, problem))
+    told = [int(playback.available(step, blind=True)[0]) for step in range(10)]
+    assert told == [1, 0, 1, 1, 1, 1, 1, 0, 1, 0]
 
 
 def test_a_table_is_known_unless_it_is_made_blind():
