@@ -52,7 +52,7 @@ def achieved(run: Run) -> list[Bound]:
     bounds = []
     for bound in promised(problem):
         steps = np.arange(run.steps) if bound.zone is None else steps_in[bound.zone]
-        at = np.ix_(steps, [index[name] for name in bound.states])
+        at = np.ix_(steps, np.array([index[name] for name in bound.states]))
         distances = np.linalg.norm(errors[at], axis=1)
         distances = distances[~np.isnan(distances)]
         figures = [1 - over[at].any(axis=1).mean()] if len(steps) else []

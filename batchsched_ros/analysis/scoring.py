@@ -202,7 +202,8 @@ def wanted_states(problem: Problem, weights: Array | None) -> list[int]:
     """Those with a weight, or else with a ``max_sigma``, or else the position, or else all."""
     if weights is not None:
         return np.flatnonzero(weights).tolist()
-    bounds = [place.max_sigma for place in (problem, *problem.zones) if place.max_sigma is not None]
+    given = [problem.max_sigma, *(zone.max_sigma for zone in problem.zones)]
+    bounds = [each for each in given if each is not None]
     if np.isfinite(bounds).any():
         return np.flatnonzero(np.isfinite(bounds).any(axis=0)).tolist()
     return list(problem.position_states or range(len(problem.state_names)))

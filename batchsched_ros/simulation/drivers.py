@@ -24,7 +24,7 @@ class RecordedDrivers:
         self._ends = np.searchsorted(log.steps, np.arange(len(recording) + 1)).tolist()
         self._sensors = problem.channel_sensors[log.channels]
         self._sizes = [channel.size for channel in problem.channels]
-        self._has_variance = ~np.isnan(log.variances).all(axis=1)
+        self._has_variance = np.asarray(~np.isnan(log.variances).all(axis=1))
         # What the recording holds for each step: (T, c), (T, m) and (T, c, d).
         self.present = np.zeros(recording.values.shape[:2], dtype=bool)
         self.present[log.steps, log.channels] = True

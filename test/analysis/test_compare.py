@@ -62,7 +62,7 @@ def test_rows_and_differences_are_those_of_single_runs_on_the_same_seeds():
     for figure in ("rmse", "smoothed_rmse", "predicted_rmse"):
         a, b = (np.array([position_rmse(getattr(r, figure)) for r in rs]) for rs in (ours, theirs))
         assert row.figures[figure] == pytest.approx(a.mean())
-        interval = stats.ttest_rel(a, b).confidence_interval()
+        interval = (a - b).mean() + stats.sem(a - b) * stats.t.ppf([0.025, 0.975], len(a) - 1)
         expected = pytest.approx(((a - b).mean(), *interval), abs=1e-9)
         assert result.less_round_robin(row, figure) == expected
 
