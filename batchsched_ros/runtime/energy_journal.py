@@ -202,12 +202,6 @@ def _battery_names(problem: Problem) -> list[str]:
     return [name * (most < math.inf) for name, most in zip(names, batteries.tolist(), strict=False)]
 
 
-def entry_for(problem: Problem, stamp: int, active: Mask) -> Entry:
-    limits = problem.constraint_arrays
-    energy = float(limits.costs @ (active & ~limits.always_on))
-    return Entry(stamp, tuple(problem.names_of(active)), energy)
-
-
 def entries_of_use(problem: Problem) -> int:
     """Enough for the energy limit's span, and for the longest min_interval."""
     resting = float(problem.constraint_arrays.min_interval.max()) / mean_period(problem)

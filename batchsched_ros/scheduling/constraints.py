@@ -250,21 +250,3 @@ def _compiled(problem: Problem) -> object:
         *(limits.loads, limits.capacities, (model.on, limits.start_costs, *warm_ups, *timers)),
         *(limits.in_watts, limits.always_on, limits.device, model.free_energy, limits.energy_steps),
     )
-
-
-def used(
-    usage: Usage, limits: ConstraintArrays, time: float, active: Mask, repeats: int = 1
-) -> Usage:
-    """For callers that have not yet moved to ``Usage.after``."""
-    usage = replace(
-        usage,
-        on_since=np.where(active, np.fmin(usage.on_since, time), np.nan),
-        ready_at=np.where(usage.on, usage.ready_at, time + usage.warm_ups(limits, time)),
-        last_on=np.where(active, time, usage.last_on),
-    )
-    if (limit := limits.free_energy) is None:
-        return usage
-    energy, steps = float(limits.costs @ (active & ~limits.always_on)), limits.energy_steps
-    spent = np.concatenate((usage.spent, np.full(min(repeats, steps), energy)))[-steps:]
-    credit = usage.credit + repeats * (limit / steps - energy)
-    return replace(usage, spent=spent, credit=min(max(credit, -limit), limit))

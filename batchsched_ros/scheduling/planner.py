@@ -14,7 +14,7 @@ from .methods.exact import exact
 from .methods.greedy import at_random, everything, greedy, round_robin
 from .methods.lookahead import battery_prices, cautious_lookahead, completed, is_heavy, lookahead
 from .methods.rollout import followed, rollout
-from .methods.steady_state import MOST_STEPS, steps_per_run
+from .methods.steady_state import has_pattern
 from .methods.timetable import Timetable, timetable
 from .methods.trigger import trigger
 from .objectives import excess_of, log_det, objective_of, steps_held, variances_of
@@ -215,8 +215,9 @@ class _Search:
 
     def _timetable(self, length: int, *, sliding: bool) -> Solution:
         steps, window = self._steps, Window.of(self._situation, length)
-        if (paces := steps_per_run(window)).size and paces.min() > MOST_STEPS:
-            return self._sliding(window)  # no pattern is long enough for one reading
+        if not has_pattern(window):
+            window = window.head(self._situation.reach() if sliding else steps)
+            return self._sliding(window) if sliding else self._lookahead(window)
         # A pattern that is to be used as it is should not be shaped by a passing outage.
         k = 0 if sliding else int(window.available[:steps].sum(axis=1).argmax())
         if (table := self._table_at(window, k, sliding=sliding)) is None:

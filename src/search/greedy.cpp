@@ -9,7 +9,7 @@ namespace {
 
 constexpr double kTiny = 1e-300;  // ranks a sensor that saves nothing above one that does not fit
 constexpr double kTie = 1 + 1e-12;
-constexpr Index kLongestRollout = 64;
+constexpr Index kLongestRollout = 64;  // steps with a sensor on
 
 // Chooses the sensors of one step.
 //
@@ -188,11 +188,12 @@ class BoundKeeper {
     made_ = made;
     const Index lead = made.step + rules_.longest_run();
     double before = 0;
-    for (Index k = made.step;; ++k) {
+    for (Index k = made.step, busy = 0;; ++k) {
       rules_.write(made_, row_.data());
       objective_.read(filter_, k, row_.data());
       const double worst = objective_.worst_ratio(filter_, k);
-      const bool has_peaked = k == lead + kLongestRollout || (k >= lead && worst <= before);
+      busy += k > lead && row_ != rules_.fixed().row(k).transpose() ? 1 : 0;
+      const bool has_peaked = busy == kLongestRollout || (k >= lead && worst <= before);
       if (k + 1 == rules_.steps() || (last_ < 0 ? has_peaked : k == last_)) {
         last_ = k;
         return filter_.excess;

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has fou
 _PRICES = (1.0, 0.5, 2.0, 0.0)
 _BEAM_NUMBERS = 20_000_000  # for each of its levels
 _WARM_WORK = 5_000_000  # the multiplications in a window, times the width of a warm start's beam
-_CLEAR_GAIN = 0.3  # of the cheapest run
+_CLEAR_GAIN = 0.3  # of the cheapest step
 _MOVE_WORK = 20_000  # the multiplications in a window up to which local search makes all its moves
 
 
@@ -40,8 +40,8 @@ def cautious_lookahead(
     well. A small gain from reading sooner rests on the forecast, and is seldom had."""
     start = _greedy(window, objective)
     found = _improved_from(window, objective, deadline, start, earlier)
-    runs = energy_model(window.problem).of_run(window.limits.hot_warm_up)
-    clear = _CLEAR_GAIN * energy_price(window) * runs.min(where=runs > 0, initial=runs.max())
+    costs = energy_model(window.problem).per_step + window.limits.start_costs
+    clear = _CLEAR_GAIN * energy_price(window) * costs.min(where=costs > 0, initial=costs.max())
     return found if found.cost < start.cost - clear else start
 
 

@@ -50,6 +50,14 @@ def _terms(window: Window) -> list[bytes]:
     ]
 
 
+def has_pattern(window: Window) -> bool:
+    """None suits zones, and none is long enough for a very long warm-up or a very slow pace."""
+    paces, gap = steps_per_run(window), energy_model(window.problem).gap
+    longest = max(MOST_STEPS, window.problem.horizon.steps)
+    is_slow = paces.size and paces.min() > longest
+    return not (window.problem.zones or is_slow or window.limits.warm_up.max() > gap * longest / 2)
+
+
 def has_own_cycle(problem: Problem) -> bool:
     """Whether the model lists a matrix or a budget per step. A pattern is then a horizon long."""
     varies = any(block.matrices_vary or block.bank.varies for block in problem.blocks)
@@ -78,7 +86,7 @@ def steady_state(window: Window, k: int) -> SteadyState:
     usage = replace(Usage.none(sensors), last_read=np.full(sensors, -gap))
     if limits.hot_within.any():
         usage = replace(usage, last_on=np.where(limits.hot_within > 0, -gap, -np.inf))
-    bounds = None if window.max_sigma is None else window.max_sigma.min(axis=0, keepdims=True)
+    bounds = None if problem.max_sigma is None else problem.max_sigma[None]
     steady = Window(
         replace(window.situation, usage=usage, past_weights=None, conditions=Conditions()),
         Linearised(window.steps[0] + steps, gap * steps, blocks, available, bounds),
@@ -108,7 +116,7 @@ def _longest_period(window: Window, gap: float) -> int:
     problem = window.problem
     horizon, timing = problem.horizon.steps, _timing_steps(window, gap)
     every_block = 2 * len(problem.blocks) * max(timing, 1)
-    bounded = 0 if problem.max_sigma is None else _BOUNDED_STEPS
+    bounded = 0 if problem.max_sigma is None else max(_BOUNDED_STEPS, 4 * timing)
     paced = _CYCLE_RUNS * steps_per_run(window).max(initial=0)
     return max(horizon, int(min(max(2 * horizon, 24, every_block, bounded, paced), MOST_STEPS)))
 

@@ -8,6 +8,7 @@ from ...model.problem import Problem
 from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Indices
 from ..constraints import Found
+from ..energy import energy_model
 from ..objectives import System, objective_of
 from ..settings import Deadline, Settings
 from ..window import Window
@@ -35,7 +36,7 @@ class Timetable:
     steady: SteadyState  # that it was made for
     objective: System
     problem: Problem  # at the last comparison
-    usable: bytes  # which sensors could be read in that, and under which bounds
+    usable: bytes  # which sensors could be read in that
     checked: int  # the step at which that was last compared with the situation
     moves_left: int = 0
     stale: int = 0  # moves since the last progress
@@ -96,9 +97,7 @@ def _current(
     window: Window, k: int, settings: Settings, deadline: Deadline, earlier: Timetable | None
 ) -> Timetable | None:
     problem, step, silent = window.problem, int(window.steps[0]), window.situation.conditions.silent
-    bounds = None if window.max_sigma is None else window.max_sigma.min(axis=0)
-    parts = usable_at(window, k), silent, bounds
-    usable = b"".join(part.tobytes() for part in parts if part is not None)
+    usable = usable_at(window, k).tobytes() + (b"" if silent is None else silent.tobytes())
     is_update = earlier is not None and earlier.problem is not problem
     same = earlier is not None and earlier.usable == usable
     interval = (
@@ -205,11 +204,14 @@ def _simple_patterns(
 def _timers(window: Window, schedule: Array, periods: list[int]) -> list[Array]:
     """One sensor, once in each period. Those that ``schedule`` uses most come first."""
     sensors = np.argsort(-np.count_nonzero(schedule, axis=0), kind="stable")[:8]
-    patterns = []
+    patterns, limits, steps_in = [], window.limits, energy_model(window.problem).steps_in
+    hot, cold = (steps_in(each) + 1 for each in (limits.hot_warm_up, limits.warm_up))
+    within = steps_in(limits.hot_within)
     for sensor in sensors[window.available[0, sensors]]:
         for period in periods:
             patterns.append(np.zeros((period, schedule.shape[1])))
-            patterns[-1][0, sensor] = 1
+            run = (hot if period - hot[sensor] < within[sensor] else cold)[sensor]
+            patterns[-1][: int(run), sensor] = 1
     return patterns
 
 
