@@ -198,7 +198,9 @@ class _Search:
         ):
             return None
         schedule = idle if recent is None else recent
-        if not np.array_equal(schedule[0], idle[0]):
+        # To let a warm sensor go off is a choice too.
+        goes_off = window.limits.timed and (window.situation.usage.on & (idle[0] == 0)).any()
+        if goes_off or not np.array_equal(schedule[0], idle[0]):
             return None
         return None if excess_of(objective_of(window, self._settings), schedule) else schedule
 

@@ -105,9 +105,11 @@ def linearise(situation: Situation, steps: int | None = None) -> Linearised:
         else:
             means, A, noise = block.path(numbers, belief.mean, conditions.input)
         rows, in_view[:, block.channels] = _jacobians(
-            block, numbers, means, belief.root, conditions
+            block, numbers, means, belief.sqrt_cov, conditions
         )
-        blocks.append(LinearBlock(block.states, belief.root, A, noise, rows, block.sensors, means))
+        blocks.append(
+            LinearBlock(block.states, belief.sqrt_cov, A, noise, rows, block.sensors, means)
+        )
     count = len(problem.sensors)
     available = in_view
     if count < len(problem.channels):
@@ -132,7 +134,9 @@ def having_read(
     on = reading[block.sensors]
     if not on.any():
         return belief
-    rows = _jacobians(block, np.array([step]), belief.mean[None], belief.root, conditions)[0][0, on]
+    rows = _jacobians(block, np.array([step]), belief.mean[None], belief.sqrt_cov, conditions)[0][
+        0, on
+    ]
     rows = rows.reshape(-1, block.size)
     return belief.update(rows, np.zeros(len(rows)))
 
