@@ -50,10 +50,14 @@ class TestNav2(launching.WithProbe):
         values = {pair.key: pair.value for pair in status.values}
         seconds_on = RECEIVER.seconds_on(start, end)
         saved = gnss.power * (end - start - seconds_on) / 3600
+        claimed = float(values["watt_hours_saved_against_all_on"])
         print(
             f"The receiver had power for {seconds_on:.0f} s of {end - start:.0f} s: "
-            f"{saved:.5f} Wh saved. The scheduler says: {status.message} {values}"
+            f"{saved:.5f} Wh saved. The scheduler counts {claimed:.5f} Wh."
         )
+        self.assertAlmostEqual(claimed, saved, delta=0.1 * saved)
+        self.assertTrue(0 < float(values["start_delay.gnss"]) - nav2_robot.COLD_START < 5, values)
+        self.assertGreater(float(values["hot_start_delay.gnss"]), nav2_robot.HOT_START)
         located = ends_with_a_fix()[0]
         self.assertLess(RECEIVER.seconds_on(located, end), 0.5 * (end - located))
 
@@ -71,5 +75,6 @@ class TestNav2(launching.WithProbe):
 @launch_testing.post_shutdown_test()
 class TestExit(unittest.TestCase):
     def test_the_receiver_is_left_on(self, proc_info):
-        launch_testing.asserts.assertExitCodes(proc_info)
+        for node in ("scheduler", "tracker", "model_publisher"):
+            launch_testing.asserts.assertExitCodes(proc_info, process=node)
         self.assertTrue(RECEIVER.port.exists())

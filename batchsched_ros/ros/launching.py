@@ -108,6 +108,7 @@ class Launch:
         return Node(
             package=package,
             executable=executable,
+            exec_name=executable,
             namespace=self._namespace,
             parameters=self._parameters({"port": port}),
             additional_env=self._environment,
