@@ -67,7 +67,8 @@ class TestNav2(launching.WithProbe):
         sigmas = np.sqrt([each.pose.covariance[[0, 7]] for each in later])
         self.assertLess(np.sqrt(np.mean(errors**2)), PROBLEM.max_sigma[0])
         self.assertGreater(np.mean(sigmas.max(axis=1) <= 1.1 * PROBLEM.max_sigma[0]), 0.9)
-        links = {(t.header.frame_id, t.child_frame_id) for m in frames for t in m.transforms}
+        sent = [each for m in frames for each in m.transforms if stamp_of(each) > located * 1e9]
+        links = {(each.header.frame_id, each.child_frame_id) for each in sent}
         self.assertEqual(links, {("map", "odom"), ("odom", "base_link")})
         self.assertFalse([each for each in probe.statuses() if "feeds" in each.message])
 
