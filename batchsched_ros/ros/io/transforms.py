@@ -30,6 +30,7 @@ class TransformOutput:
 
     def __init__(self, node: Node) -> None:
         self._ready = time.monotonic() + _LISTEN_FIRST
+        self._first_pose = math.inf  # when it was asked to publish one
         self._publisher = node.create_publisher(TFMessage, "/tf", qos.RELIABLE)
         self._listener = TransformListener.of(node)
         self._listener.hear_moving()
@@ -59,12 +60,15 @@ class TransformOutput:
     def publish(self, odometry: Odometry, tolerance: float) -> None:
         """A correction is dated ``tolerance`` seconds ahead, so that it serves the odometry's
         newer transforms too. The robot's own pose holds only at its time."""
-        if time.monotonic() < self._ready:
-            return
+        now = time.monotonic()
+        self._first_pose = min(self._first_pose, now)
         buffer, stamp = self._listener.buffer, messages.from_time(odometry.header.stamp)
         world, body = frames_of(odometry)
         chain = buffer.ancestors(body)
         top = chain[chain.index(world) - 1] if world in chain[1:] else chain[-1]
+        # A base that starts after the tracker is heard only about when its first input is.
+        if now < (self._first_pose + _LISTEN_FIRST if top == body else self._ready):
+            return
         if self._is_taken((world, top)):
             self._refused.add((world, top))
             return
