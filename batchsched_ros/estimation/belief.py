@@ -19,10 +19,6 @@ class Belief(NamedTuple):
     sqrt_cov: Array  # (n, n): S, where the covariance is S Sᵀ
 
     @property
-    def root(self) -> Array:
-        return self.sqrt_cov
-
-    @property
     def covariance(self) -> Array:
         return squared(self.sqrt_cov)
 
