@@ -44,7 +44,7 @@ def test_a_receiver_is_kept_hot_on_no_more_than_a_timer_takes(method):
     assert run.sigmas[10:, :2].max() <= 0.8 and run.active.sum() <= 83
 
 
-@pytest.mark.parametrize("method", ["greedy", "lookahead"])
+@pytest.mark.parametrize("method", ["greedy", "lookahead", "timetable"])
 def test_a_tunnel_far_longer_than_the_horizon_is_prepared_for(method):
     model = plain_model(load_problem(CASES / "tunnels.yaml"))
     model["dynamics"]["u"], model["horizon"] = [1, 0], {"steps": 10, "period": 0.25}
