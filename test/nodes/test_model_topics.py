@@ -34,7 +34,7 @@ def listener(probe):
 def drain(probe, heard):
     """Each topic keeps its order, so all before a bad message has been heard once it is."""
     for topic, bad, cause in zip(
-        TOPICS, (ModelDescription(), SystemModel()), ("text is empty", "budget"), strict=True
+        TOPICS, (ModelDescription(), SystemModel()), ("text is empty", "is missing"), strict=True
     ):
         probe.publisher(type(bad), topic, qos.LATCHED).publish(bad)
         probe.wait(lambda cause=cause: cause in heard.refusal, "the refusal")
