@@ -158,7 +158,7 @@ class Course:
         for _ in range(_DOUBLINGS):
             points = self._points(seconds)
             states[:, axes[0]], states[:, axes[1]] = points.real, points.imag
-            blocked = blocked_at(problem, states).any(axis=1)
+            blocked = np.asarray(blocked_at(problem, states).any(axis=1))
             if last:  # only the zone that was under way counts
                 blocked = np.logical_and.accumulate(blocked)
             if not blocked.any() or points[0] == points[-1]:
