@@ -46,6 +46,16 @@ def test_a_late_lidar_is_timed_and_is_started_again_when_something_else_stops_it
     assert "switching on again, as nothing comes: lidar" in scheduler.output
 
 
+def test_a_sensor_with_no_topic_is_switched_on_again_when_the_tracker_misses_it(probe):
+    drivers = probe.start(DRIVERS, drivers=["usb_cam"])
+    switches = {"camera": {"service": "set_capture", "patience": 0.5}}
+    scheduler = probe.start("scheduler", switches=switches)
+    probe.start("tracker")
+    probe.send_model(problems.ranked(["camera"]))
+    probe.wait_for_output(scheduler, "switching on again, as nothing comes: camera")
+    probe.wait(lambda: history(drivers, "usb_cam")[-2:] == ["True"] * 2, "a second call")
+
+
 def test_a_second_scheduler_is_named_and_its_last_word_is_undone(probe):
     drivers = probe.start(DRIVERS, drivers=["usb_cam"])
     switches = {"best": {"service": "set_capture"}}
