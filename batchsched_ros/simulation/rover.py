@@ -8,6 +8,7 @@ import numpy as np
 from ..model import fields
 from ..model.problem import Problem
 from ..numerics.linalg import Array
+from ..scheduling.energy import energy_model
 from .world import World
 
 _LOOK_AHEAD = 2.0  # s along the circle, to the point that it steers for
@@ -23,7 +24,8 @@ class Rover:
         self._readings = self._world.sample(self._world.time)
         self.speeds = np.zeros(2)  # forward and turning, as the wheels report them
         self.wheel_pose = np.zeros(3)  # by dead reckoning, from where it started
-        self._seconds, self._seconds_on = 0.0, dict.fromkeys(problem.sensor_names, 0.0)
+        self._seconds, self._on = 0.0, np.ones(len(problem.sensors), dtype=bool)
+        self._seconds_on, self._starts = np.zeros((2, len(problem.sensors)))
         self._squared_errors, self._estimates = 0.0, 0
 
     @property
@@ -33,8 +35,9 @@ class Rover:
     def drive(self, seconds: float, on: Collection[str]) -> None:
         """Go on at the present speeds, with the sensors ``on``, and then steer."""
         self._seconds += seconds
-        for name in on:
-            self._seconds_on[name] += seconds
+        before, self._on = self._on, np.array([name in on for name in self._problem.sensor_names])
+        self._seconds_on += seconds * self._on
+        self._starts += self._on > before
         self._readings = self._world.sample(self._world.time + seconds, self.speeds)
         self.wheel_pose = self._moved(self.wheel_pose, self.speeds, seconds)
         goal = self.goal(_LOOK_AHEAD)
@@ -66,18 +69,19 @@ class Rover:
         self._estimates += 1
 
     def figures(self) -> dict[str, float]:
-        problem = self._problem
-        period = 1.0 if problem.constraint_arrays.in_watts else problem.horizon.period
-        powers = {sensor.name: sensor.cost / period for sensor in problem.sensors}
-        used = sum(powers[name] * seconds for name, seconds in self._seconds_on.items())
-        all_on = sum(powers.values()) * self._seconds
+        problem, energy = self._problem, energy_model(self._problem)
+        powers, asleep = energy.per_step / energy.gap, energy.sleep.sum() * self._seconds
+        starting = problem.constraint_arrays.start_costs @ self._starts
+        used = float(powers @ self._seconds_on + asleep + starting)
+        all_on = float(powers.sum() * self._seconds + asleep)
+        times = zip(problem.sensor_names, self._seconds_on.tolist(), strict=True)
         return {
             "seconds": self._seconds,
             "position_rmse": math.sqrt(self._squared_errors / max(self._estimates, 1)),
             "energy": used,
             "energy_all_on": all_on,
             "energy_saved": 1 - used / all_on if all_on else 0.0,
-            **{f"seconds_on.{name}": seconds for name, seconds in self._seconds_on.items()},
+            **{f"seconds_on.{name}": seconds for name, seconds in times},
         }
 
     def summary(self) -> str:
