@@ -28,7 +28,6 @@ class RemoteService:
         self._types = {f"{t.__module__.partition('.')[0]}/srv/{t.__name__}": t for t in types}
         self._client = node.create_client(types[0], name) if len(types) == 1 else None
         self._servers: set[bytes] = set()
-        self.absence = "is not there"  # why it is not ready, when it is not
 
     @property
     def ready(self) -> bool:
@@ -45,17 +44,19 @@ class RemoteService:
     def abandon(self, future: Future) -> None:
         self.client.remove_pending_request(future)
 
-    def look_up(self, graph: Mapping[str, Sequence[str]]) -> None:
-        """Find out the type from the graph, which lists those of all servers and clients."""
+    def look_up(self, graph: Mapping[str, Sequence[str]]) -> str:
+        """While it is not ready: find out the type from the graph, which lists those of all servers
+        and clients. Returns what is wrong, or "" if the type was all that was missing."""
         own = self._client.srv_type if self._client else None
         others = [name for name in graph.get(self.name, ()) if self._types.get(name, ()) is not own]
         usable = [self._types[name] for name in others if name in self._types]
-        self.absence = "is not there"
         if usable:
             self.close()
             self._client = self._node.create_client(usable[0], self._given)
-        elif others:
-            self.absence = f"is a {others[0]}, not a {' or '.join(self._types)}"
+            return ""
+        if others:
+            return f"the service {self.name} is a {others[0]}, not a {' or '.join(self._types)}"
+        return f"the service {self.name} is not there"
 
     def servers(self) -> list[TopicEndpointInfo]:
         """The writers on the DDS topic that carries the service's replies."""

@@ -90,10 +90,11 @@ class DeviceResponse:
             hot_start = sensor.hot_start if is_hot else None
             given = hot_start.warm_up if hot_start else sensor.warm_up
             if delay > given + lead_time + max(period, _LEAST_SLACK) and not sensor.always_on:
+                needed = math.ceil(10 * delay) / 10
                 found.append(
-                    f"{sensor.device} takes {delay:.1f} s from its switch to its first reading: "
-                    f"set its {'hot_start.' if hot_start else ''}warm_up to "
-                    f"{math.ceil(10 * delay) / 10:g}, not {given:g}"
+                    f"{sensor.device} takes {needed:g} s from its switch to its first reading: "
+                    f"set its {'hot_start.' if hot_start else ''}warm_up to {needed:g}, "
+                    f"not {given:g}"
                 )
         if now - self._strayed < _REMEMBERED:
             found.append(

@@ -67,9 +67,8 @@ class Switch(Generic[Wanted]):
             self._abandon()
         if absent := [service for service in self.kind.services if not service.ready]:
             self._abandon()  # it may come back in any state
-            for service in absent:
-                service.look_up(graph())
-            self.error = f"the service {absent[0].name} {absent[0].absence}"
+            errors = [service.look_up(graph()) for service in absent]
+            self.error = next(filter(None, errors), self.error)
         elif self._call and waited > self.patience:
             self.error = self._call.endpoint.overdue
             if waited > self.patience * timeouts[min(self._timeouts, len(timeouts) - 1)]:
