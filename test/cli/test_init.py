@@ -166,6 +166,15 @@ def test_ranges_correct_dead_reckoning(tmp_path):
     assert sensor["position"] == pytest.approx(ANCHOR, abs=0.1)
 
 
+def test_a_sensor_that_understates_its_noise_is_not_believed(tmp_path):
+    noise = iter(np.random.default_rng(3).normal(0, 0.3, (len(TIMES), 2)))
+    poses = on("/tag", lambda t, x, y, _: standard.pose(t, *np.add((x, y), next(noise)), 0, 1e-5))
+    model, _ = proposed(tmp_path, poses + wheels())
+    assert model["dynamics"]["topic"] == "/odom"
+    assert model["sensors"][0]["reported_variance"] == "at_least_sigma"
+    assert model["sensors"][0]["sigma"] == pytest.approx(0.3, rel=0.3)
+
+
 def test_it_prints_the_model_and_replaces_no_file_unasked(init, run):
     _, path, bag = init(on("/pose", standard.pose))
     assert run("init", bag) == path.read_text()

@@ -15,6 +15,7 @@ from .roles import (
     Place,
     Role,
     is_copy,
+    is_smooth,
     places_of,
 )
 from .survey import Stream, rounded
@@ -113,21 +114,29 @@ def _sigma(stream: Stream, name: str, otherwise: float) -> float:
 
 
 def _position_keys(stream: Stream, names: dict[str, str]) -> dict[str, Any]:
-    sigma = _sigma(stream, "x", _GNSS_SIGMA if stream.kind == FIX else stream.scatter("x"))
-    if stream.is_approximated:
-        sigma = max(sigma, rounded(stream.scatter("x")))
+    scatter = stream.scatter("x")
+    sigma = _sigma(stream, "x", _GNSS_SIGMA if stream.kind == FIX else scatter)
     keys = {"name": names[stream.topic], "type": "direct", "states": ["x", "y"], "sigma": sigma}
-    return (
-        keys
-        | {"topic": stream.topic}
-        | ({"frames": list(stream.between)} if stream.between else {})
-    )
+    if _understates(stream):
+        keys |= {"sigma": rounded(scatter), "reported_variance": "at_least_sigma"}
+    keys["topic"] = stream.topic
+    if stream.between:
+        keys["frames"] = list(stream.between)
+    return keys
+
+
+def _understates(stream: Stream) -> bool:
+    """Whether its positions scatter far more than its messages say."""
+    reported = stream.reported_sigma("x") if stream.has("x", "y") else None
+    return reported is not None and stream.scatter("x") > 1.5 * reported and not is_smooth(stream)
 
 
 def _about(stream: Stream, name: str) -> str:
     rate = f" at {1 / stream.interval:.3g} Hz" if stream.interval > 0 else ""
     noise = "It gives no variance, so sigma is a guess."
-    if stream.reported_sigma(name):
+    if _understates(stream):
+        noise = "It scatters more than its messages say, so sigma is that scatter."
+    elif stream.reported_sigma(name):
         noise = "Its messages' own variance replaces sigma"
         noise += " where it is larger." if stream.is_approximated else "."
     return f"{stream.kind.rpartition('/')[2]}{rate}. {noise}"

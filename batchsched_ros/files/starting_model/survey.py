@@ -97,6 +97,7 @@ class Survey:
         contents = Contents(kinds)
         contents.read(recorded, needs_moving=True, enough=_ENOUGH)
         self.frames = Frames(contents.transforms)
+        self.empty = [topic for topic, messages in contents.messages.items() if not len(messages)]
         found = [self._stream(*each) for each in contents.messages.items()]
         clocks = {stream.topic: clock for stream, clock in filter(None, found)}
         timing = on_one_clock(clocks)

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ...model.errors import InputError, located
+from ...model.fields import listed
 from ...model.parse import build_problem
 from ..bags.sources import described
 from ..bags.storage import Topics, is_bag, open_bag
@@ -38,9 +39,10 @@ def _choice(recorded: Topics) -> Choice:
     survey = Survey(recorded)
     choice = choose(survey.streams, survey.frames.datum)
     if choice is None:
+        empty = f"; nothing was recorded on {listed(survey.empty)}" if survey.empty else ""
         raise InputError(
-            "no topic gives a position or a range (NavSatFix with a fix, Pose, Point, Odometry "
-            f"or Range); it has {described(recorded.types)}"
+            "no topic gives a position or a range (NavSatFix with a fix, Pose, Point, Odometry, "
+            f"tf or Range); it has {described(recorded.types)}{empty}"
         )
     choice.warnings += survey.warnings
     return choice
