@@ -57,7 +57,6 @@ class ConstraintArrays:
     def __init__(
         self, constraints: Constraints, sensors: Sequence[Sensor], horizon: Horizon
     ) -> None:
-        steps = horizon.steps
         self.in_watts = sensors[0].power is not None
         self.costs = np.array([sensor.cost for sensor in sensors])  # of a step, or in watts
         self.sleep_costs = np.array([sensor.sleep_power for sensor in sensors])
@@ -86,12 +85,7 @@ class ConstraintArrays:
         self.loads = np.array(loads)
         self.capacities = np.tile(capacities, (len(constraints.budget), 1))  # by step; they repeat
         self.capacities[:, 0] = constraints.budget
-        # Always-on sensors keep their share during an outage, since it may end at any time.
-        self.free_energy: float | None = None
-        self.energy_steps = steps
-        if constraints.energy_limit is not None:
-            reserved = steps * float(self.costs @ self.always_on)
-            self.free_energy = constraints.energy_limit * SLACK - reserved
+        self.energy_steps = horizon.steps
         timers = self.warm_up, self.min_on, self.min_interval, self.switch_time
         self.timed = bool(np.any([*timers, self.start_costs]))
         # Whether a choice at one step can restrict a later step.

@@ -10,13 +10,11 @@ from .constraints import Constraints, parse_budget
 from .errors import shown
 from .horizon import parse_horizon
 from .keys import Keys, declared_keys
-from .problem import OBJECTIVES as OBJECTIVES
 from .problem import Parts, Problem
 from .sensors.parse import parse_sensors
 from .sites import parse_sites
 from .sizes import MAX_SENSORS
 from .target import TARGET_KEYS, parse_targets
-from .target import parse_max_sigma as parse_max_sigma
 
 FORMAT = 1
 _REQUIRED = ("sensors", "horizon", "budget")

@@ -168,9 +168,8 @@ class Calibrated(Dynamics):
         """For K moves that start with the calibration ``values``: the inputs as given, whether
         the target moves, and (K, p) the true inputs."""
         p, drift = self.input_size, self.drift
-        moving = ~(np.abs(inputs) < (0 if self.still_below is None else self.still_below)).all(
-            axis=1
-        )
+        limits = 0 if self.still_below is None else self.still_below
+        moving = np.logical_not((np.abs(inputs) < limits).all(axis=1))
         inputs = np.where(np.isnan(inputs), 0.0, inputs)
         if self._drifts:
             values = drift.mean + (values - drift.mean) * _mean_decay(gaps[:, None] * drift.rate)
