@@ -1,21 +1,27 @@
-"""The likelihood of a recording, made linear about a path, as a function of the noise levels.
+"""A recording as a linear system about a trajectory, for the filters that a fit runs many times.
 
-The state is n of the user's, followed by b biases. Shapes: T steps and R scalar readings.
+The state is the departure of n states from the trajectory, followed by b sensor biases. Shapes: T
+steps and R scalar readings, which are whitened by the noise that the model gives them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.bias import Bias
 from ..model.block import Block
 from ..model.problem import Problem
-from ..model.sizes import MAX_NUMBERS
+from ..model.sizes import MIN_GAP
 from ..model.transition import Transition
 from ..numerics.kernel import compiled
 from ..numerics.linalg import Array, Indices, Mask, squared
-from ..simulation.recording import Recording
-from .levels import Levels, LevelSpace, noise_parts
+from ..simulation.recording import ReadingLog, Recording
+from .levels import Levels, noise_parts
+
+_MOST_RUNS = 8
 
 
 class Moves(NamedTuple):
@@ -45,6 +51,23 @@ class Gradient(NamedTuple):
     variances: Array
 
 
+class Estimates(NamedTuple):
+    """Each (T, n)."""
+
+    means: Array
+    variances: Array
+    smoothed_means: Array
+    smoothed_variances: Array
+
+
+def _arrays(moves: Moves, readings: ScalarReadings) -> tuple[Any, ...]:
+    return (*map(_rows, moves[:2]), *moves[2:], readings.counts.astype(np.int64), *readings[1:])
+
+
+def _rows(stack: Array) -> Array:
+    return stack.reshape(len(stack) * stack.shape[1], -1)
+
+
 def innovation_loss(
     moves: Moves, readings: ScalarReadings, threshold: float
 ) -> tuple[float, Gradient]:
@@ -53,133 +76,288 @@ def innovation_loss(
     An innovation is Gaussian up to ``threshold`` standard deviations. Beyond, its density falls
     as a power, which is what the filter's outlier weights imply.
     """
-    A, Q = (stack.reshape(-1, stack.shape[-1]) for stack in moves[:2])
-    counts = readings.counts.astype(np.int64)
-    loss, (by_Q, *rest) = compiled.likelihood(A, Q, *moves[2:], counts, *readings[1:], threshold)
+    loss, (by_Q, *rest) = compiled.likelihood(*_arrays(moves, readings), threshold)
     return loss, Gradient(by_Q.reshape(moves.Q.shape), *rest)
 
 
-def linearise(
-    problem: Problem, recording: Recording, path: Array, space: LevelSpace
-) -> list["LinearisedBlock"]:
-    """``path`` (T, n) has the states at the recording's rows."""
-    plain = replace(problem, sensors=tuple(replace(s, bias=None) for s in problem.sensors))
-    plain = recording.retimed(plain)
-    times, inputs = recording.times, recording.input_history(plain)
-    by_part = [_with_noise_part(plain, part).blocks for part in range(space.parts)]
-    blocks = []
-    for block, *parts in zip(plain.blocks, *by_part, strict=True):
-        if len(block.channels):
-            own = path[:, block.states]
-            moves = [inputs.transitions(part, times[:-1], times[1:], own[:-1]) for part in parts]
-            blocks.append(LinearisedBlock(plain, block, moves, recording, own, space))
-    return blocks
+def estimates(moves: Moves, readings: ScalarReadings, threshold: float) -> Estimates:
+    return Estimates(*compiled.fit_estimates(*_arrays(moves, readings), threshold))
 
 
-def _with_noise_part(problem: Problem, part: int) -> Problem:
-    """With only one part of each target's process noise."""
-    targets = []
-    for target in problem.targets:
-        parts = noise_parts(target.dynamics)
-        Q = parts[part] if part < len(parts) else 0 * parts[0]
-        targets.append(replace(target, dynamics=replace(target.dynamics, Q=Q)))
-    return replace(problem, targets=tuple(targets))
+def innovations(
+    moves: Moves, readings: ScalarReadings, threshold: float, pushes: Array, effects: Array
+) -> tuple[Array, Array, Array]:
+    """The innovations (R,), their variances (R,), and (R, p) how p parameters lower them.
+
+    The parameters add ``effects`` (R, p) to the predicted readings, and the first q of them add
+    ``pushes`` (T, n, q) to the moves.
+    """
+    arrays = _arrays(moves, readings)
+    return compiled.fit_innovations(
+        *arrays, threshold, pushes.reshape(len(arrays[0]), pushes.shape[2]), effects
+    )
+
+
+class Trajectory(NamedTuple):
+    """Of one block, with its calibration. Angles are unwrapped."""
+
+    times: Array
+    states: Array
+
+    def at(self, times: Array) -> Array:
+        return np.column_stack([np.interp(times, self.times, each) for each in self.states.T])
+
+
+class Scalars(NamedTuple):
+    """The components of a block's readings, in the order of their times."""
+
+    steps: Indices
+    readings: Indices  # counts up with each whole reading
+    slots: Indices
+    components: Indices
+    rows: Array  # (R, n)
+    residuals: Array
+    whitener: Array  # (R, d), its row of R^(-1/2)
+    predicted: Array  # (R,), the reading's first component
+    reported: Array  # (R,), its own variance over the model's; NaN if it has none that counts
+
+
+class Linearisation:
+    """A model and a recording, with each reading at the time that it describes."""
+
+    def __init__(self, problem: Problem, recording: Recording, log: ReadingLog) -> None:
+        """``log`` has those of the recording's readings that count."""
+        self.problem, self.recording = problem, recording
+        sensors = tuple(replace(sensor, bias=None) for sensor in problem.sensors)
+        self.plain = recording.retimed(replace(problem, sensors=sensors))
+        self.inputs = recording.input_history(self.plain)
+        delays = np.array([sensor.delay for sensor in problem.sensors])
+        log = log._replace(times=log.times - delays[problem.channel_sensors[log.channels]])
+        order = log.times.argsort(kind="stable")
+        self.log = log.where(order[log.times[order] > recording.times[0] - MIN_GAP / 2])
+
+    def with_dynamics(self, changes: Sequence[dict[str, Any]]) -> tuple[Block, ...]:
+        """The blocks, with these attributes of each target's dynamics replaced."""
+        pairs = zip(self.plain.targets, changes, strict=True)
+        targets = tuple(replace(t, dynamics=replace(t.dynamics, **new)) for t, new in pairs)
+        return replace(self.plain, targets=targets).blocks
+
+    @cached_property
+    def with_calibration(self) -> tuple[Block, ...]:
+        """The blocks with a state for the scale and the bias of every input."""
+        return self.with_dynamics(
+            [
+                {
+                    key: Bias(np.ones(dynamics.input_size), mean=given.mean if given else None)
+                    for key, given in (
+                        ("input_scale", dynamics.input_scale),
+                        ("input_bias", dynamics.input_bias),
+                    )
+                    if dynamics.input_size
+                }
+                for dynamics in (target.dynamics for target in self.problem.targets)
+            ]
+        )
+
+    @cached_property
+    def by_noise_part(self) -> list[tuple[Block, ...]]:
+        """The blocks with none of the process noise, and then with each part of it alone."""
+        parts = [noise_parts(target.dynamics) for target in self.problem.targets]
+        return [
+            self.with_dynamics(
+                [{"Q": each[i] if 0 <= i < len(each) else 0 * each[0]} for each in parts]
+            )
+            for i in range(-1, max(map(len, parts)))
+        ]
 
 
 class LinearisedBlock:
-    """Its state is the departure from the path. Readings are whitened by their modelled noise.
+    def __init__(self, whole: Linearisation, index: int, trajectory: Trajectory) -> None:
+        problem, block = whole.problem, whole.plain.blocks[index]
+        self.whole, self.index, self.block = whole, index, block
+        log = whole.log.where(np.isin(whole.log.channels, block.channels))
+        times = np.union1d(whole.recording.times, log.times)
+        self.times = times[np.diff(times, prepend=-np.inf) >= MIN_GAP / 2]
+        self.path = path = trajectory.at(self.times)
+        self.owners = np.empty(block.size, np.intp)  # the target of each state
+        for target in block.targets:
+            self.owners[block.layout.moving_with(target)] = target
 
-    ``moves`` are the stacks of moves between the rows, each with one part of the process noise.
+        none, *parts = (blocks[index] for blocks in whole.by_noise_part)
+        moves = [self.moves_of(part, path) for part in parts]
+        (mean, root), (A, _, offset) = block.prior, moves[0]
+        self.A = np.concatenate((0 * root[None], A))
+        reached = (A @ path[:-1, :, None])[..., 0] + offset
+        self.offset = block.wrapped(np.vstack((mean, reached)) - path)
+        self.changes = block.wrapped(reached - path[:-1])  # that the dynamics expect
+        # (T, n, parts + 1, n). The first holds what no level scales: the prior, drift, dropouts.
+        self.noises = np.zeros((len(path), block.size, len(parts) + 1, block.size))
+        self.noises[0, :, 0] = squared(root)
+        if len(block.inputs):
+            self.noises[1:, :, 0] = squared(self.moves_of(none, path).noise)
+        for at, move in enumerate(moves, 1):
+            self.noises[1:, :, at] = squared(move.noise) - self.noises[1:, :, 0]
+
+        self.scalars = self._scalars(log)
+        self.sensors = block.sensors[self.scalars.slots]  # (R,)
+        floors = [problem.sensors[i].reported_variance == "at_least_sigma" for i in block.sensors]
+        self.has_floor = np.array(floors)[self.scalars.slots] | np.isnan(self.scalars.reported)
+
+    def moves_of(self, block: Block, path: Array) -> Transition:
+        return self.whole.inputs.transitions(block, self.times[:-1], self.times[1:], path[:-1])
+
+    def _scalars(self, log: ReadingLog) -> Scalars:
+        problem, pieces = self.whole.problem, []
+        steps = self.times.searchsorted(log.times + MIN_GAP / 2) - 1
+        for slot, index in enumerate(self.block.channels.tolist()):
+            channel, bank = problem.channels[index], self.block.bank_of([slot])
+            at = np.flatnonzero(
+                (log.channels == index) & ~bank.impossible(log.values[:, None])[:, 0]
+            )
+            d, rows_of, values = channel.size, log.steps[at], log.values[at, None]
+            if channel.bias:
+                values[..., :d] -= channel.bias.moments()[0]
+            predicted, rows, _ = bank.observe(rows_of, self.path[steps[at]])
+            noise = np.broadcast_to(bank.noise_roots(rows_of)[:, 0, :d, :d], (len(at), d, d))
+            reported = log.variances[at, :d] * channel.variance_factor / (noise**2).sum(axis=2)
+            counts = (reported > 0) & (channel.reported_variance != "ignore")
+            whitener = np.zeros((len(at), d, bank.shape[1]))
+            whitener[..., :d] = np.linalg.inv(noise if bank.varies else noise[:1])
+            pieces.append(
+                Scalars(
+                    steps[at].repeat(d),
+                    at.repeat(d),
+                    np.full(len(at) * d, slot),
+                    np.tile(np.arange(d), len(at)),
+                    rows[:, 0, :d].reshape(-1, self.block.size),
+                    bank.residuals(rows_of, values, predicted)[:, 0, :d].ravel(),
+                    whitener.reshape(-1, bank.shape[1]),
+                    predicted[:, 0, 0].repeat(d),
+                    np.where(counts, reported, np.nan).ravel(),
+                )
+            )
+        each: list[Any] = [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
+        order = each[1].argsort(kind="stable")
+        each[1] = np.unique(each[1], return_inverse=True)[1]
+        return Scalars(*(part[order] for part in each))
+
+    def thinned(self, every: int, among: Mask | None = None) -> list[Indices]:
+        """The scalars of runs that each have one in ``every`` readings, and none in common. There
+        are as many runs as cost about as much as one with all the readings."""
+        readings, steps = self.scalars.readings, self.scalars.steps
+        groups = np.random.default_rng(0).random((readings[-1] // every + 1, every))
+        runs = groups.argsort(axis=1).ravel()[readings]
+        if among is not None:
+            runs[~among] = -1
+        count = round(len(np.unique(steps)) / max(len(np.unique(steps[runs == 0])), 1))
+        each = (np.flatnonzero(runs == run) for run in range(min(count, every, _MOST_RUNS)))
+        return [run for run in each if len(run)]
+
+    @cached_property
+    def readings_per_step(self) -> int:
+        return round((self.scalars.readings[-1] + 1) / len(np.unique(self.scalars.steps)))
+
+
+class Runs:
+    """Runs of the filter over some of a block's scalars, one after the other as one system.
+
+    They have steps only where they have readings, unless ``at_all_steps``. ``pushes`` (T, n, q)
+    are the effects of parameters on the moves.
     """
 
     def __init__(
         self,
-        problem: Problem,
-        block: Block,
-        moves: list[Transition],
-        recording: Recording,
-        path: Array,
-        space: LevelSpace,
+        block: LinearisedBlock,
+        runs: Sequence[Indices],
+        pushes: Array | None = None,
+        *,
+        at_all_steps: bool = False,
     ) -> None:
-        self._space, self._gaps = space, np.diff(recording.times, prepend=-np.inf)
-        self._owners = np.repeat(block.targets, [problem.targets[t].size for t in block.targets])
-        (mean, root), A = block.prior, moves[0].A
-        reached = (A @ path[:-1, :, None])[..., 0] + moves[0].offset
-        self._A, self._prior = np.concatenate((0 * root[None], A)), squared(root)
-        self._offset = block.wrapped(np.vstack((mean, reached)) - path)
-        self._noises = np.array([squared(move.noise) for move in moves])  # (parts, T - 1, n, n)
-
-        values = recording.values[:, block.channels]
-        sizes = np.array([problem.channels[channel].size for channel in block.channels])
-        self._is_real = np.arange(problem.reading_size) < sizes[:, None]  # (c, d), not padding
-        usable = ~(np.isnan(values).any(axis=2) | block.bank.impossible(values))
-        used = usable[..., None] & self._is_real
-        steps, self._channels, components = np.nonzero(used)
-        self._sensors, self._block_sensors = block.sensors[self._channels], block.sensors
-        self._at = (self._sensors, components)  # each scalar reading's place in the levels
-        self._counts = np.bincount(steps, minlength=len(path))
-        own = None if recording.variances is None else recording.variances[:, block.channels]
-        self._has_own_variance = np.zeros(len(steps), bool) if own is None else (own > 0)[used]
-        self._rows, self._residuals, self._whitener = _observed(
-            block, path, np.nan_to_num(values), own, used
+        self.block, self.picks = block, np.concatenate(runs)
+        n, steps = block.block.size, block.scalars.steps
+        stops = [
+            np.arange(len(block.times)) if at_all_steps else np.unique(steps[run]) for run in runs
+        ]
+        offsets = block.offset[..., None]
+        offsets = offsets if pushes is None else np.concatenate((offsets, pushes), axis=2)
+        arrays = _rows(block.A), _rows(block.noises), _rows(offsets)
+        joined = zip(
+            *(compiled.joined_moves(*arrays, at.astype(np.int64)) for at in stops), strict=True
         )
-        self._measured = self._whitener[:, 0] * values[steps, self._channels, 0]
-        self._readings: tuple[bytes, Array, tuple[Array, Array]] | None = None
-
-    def reading_counts(self) -> Array:
-        """(m, d): how many of each component of each sensor it holds."""
-        counts = np.zeros(self._space.bias_sigma.shape)
-        np.add.at(counts, self._at, 1)
-        return counts
-
-    def loss(self, levels: Levels, biased: Mask, threshold: float, gradient: Levels) -> float:
-        """The negative log-likelihood, with the sensors ``biased`` (m,). Adds to ``gradient``."""
-        rows, biases = self._with_biases(biased)
-        factors = np.exp(2 * levels.process[self._owners]).T  # (parts, n)
-        Q = np.concatenate((self._prior[None], np.einsum("pi,pkij->kij", factors, self._noises)))
-        bias_variance = (self._space.bias_sigma * np.exp(levels.bias))[biases] ** 2
-        slowness = (self._space.time_constant * np.exp(levels.time_constant))[biases]
-        log_decay = np.maximum(-self._gaps[:, None] / slowness, -700.0)
-        bias_noise = -np.expm1(2 * log_decay) * bias_variance
-        variances = np.where(self._has_own_variance, 1.0, np.exp(2 * levels.noise[self._at]))
-        # A reading is divided by its scale, so the model's rows hold for any scale.
-        log_scale = levels.scale[self._at]
-        values = self._residuals + np.expm1(-log_scale) * self._measured
-        loss, by = innovation_loss(
-            Moves(self._A, Q, self._offset, np.exp(log_decay), bias_noise),
-            ScalarReadings(self._counts, rows, values, variances),
-            threshold,
+        A, noises, offsets = (np.concatenate(each) for each in joined)
+        self._A, offsets = A.reshape(-1, n, n), offsets.reshape(-1, n, offsets.shape[1])
+        self._noises = (
+            noises.reshape(len(self._A), n, -1, n)
+            .transpose(1, 2, 0, 3)
+            .reshape(n, -1, len(self._A) * n)
         )
-        by_factor = np.einsum("kij,pkij->pi", by.Q[1:], self._noises)
-        np.add.at(gradient.process, self._owners, (2 * factors * by_factor).T)
-        np.add.at(gradient.noise, self._at, 2 * variances * by.variances * ~self._has_own_variance)
-        np.add.at(gradient.scale, self._at, 1 - by.values * np.exp(-log_scale) * self._measured)
-        np.add.at(gradient.bias, biases, 2 * (by.bias_noise * bias_noise).sum(axis=0))
-        by_log_decay = by.log_decay - 2 * by.bias_noise * (bias_variance - bias_noise)
-        np.add.at(gradient.time_constant, biases, -(by_log_decay * log_decay).sum(axis=0))
-        return loss + float(log_scale.sum())
+        self._offset, self.pushes = offsets[..., 0].copy(), offsets[..., 1:].copy()
+        self._gaps = np.concatenate([np.diff(block.times[at], prepend=-np.inf) for at in stops])
+        counts = (
+            np.bincount(steps[run], minlength=len(block.times))[at]
+            for run, at in zip(runs, stops, strict=True)
+        )
+        self._counts = np.concatenate(list(counts))
+        self.scalars = Scalars(*(part[self.picks] for part in block.scalars))
+        self._at = block.sensors[self.picks], self.scalars.components  # places in the levels
+        self._has_floor = block.has_floor[self.picks]
+        self._rows: tuple[bytes, Array, tuple[Indices, Indices]] | None = None
 
-    def _with_biases(self, biased: Mask) -> tuple[Array, tuple[Array, Array]]:
+    def system(self, levels: Levels) -> tuple[Moves, ScalarReadings]:
+        rows, biases = self._with_biases(levels)
+        n = len(self._noises)
+        Q = (self._factors(levels)[:, None] @ self._noises).reshape(n, -1, n).swapaxes(0, 1)
+        log_decay = self._log_decay(levels, biases)
+        bias_noise = -np.expm1(2 * log_decay) * np.exp(2 * levels.bias[biases])
+        moves = Moves(self._A, np.ascontiguousarray(Q), self._offset, np.exp(log_decay), bias_noise)
+        variances = np.fmax(*self._variances(levels))
+        return moves, ScalarReadings(self._counts, rows, self.scalars.residuals, variances)
+
+    def loss(self, levels: Levels, threshold: float, gradient: Levels, weight: float) -> float:
+        """``weight`` times the negative log-likelihood. Adds its slopes to ``gradient``."""
+        (moves, readings), biases = self.system(levels), self._with_biases(levels)[1]
+        loss, by = innovation_loss(moves, readings, threshold)
+        by_Q = by.Q.swapaxes(0, 1).reshape(len(self._noises), -1, 1)
+        by_factor = self._factors(levels) * (self._noises @ by_Q)[..., 0]
+        np.add.at(gradient.process, self.block.owners, 2 * weight * by_factor[:, 1:])
+        places = np.ravel_multi_index(self._at, levels.noise.shape)
+        by_noise, is_modelled = (
+            2 * weight * readings.variances * by.variances,
+            readings.variances == self._variances(levels)[0],
+        )
+        for level, counts in ((gradient.noise, is_modelled), (gradient.reported, ~is_modelled)):
+            level += np.bincount(places, by_noise * counts, level.size).reshape(level.shape)
+        np.add.at(
+            gradient.bias, biases, 2 * weight * (by.bias_noise * moves.bias_noise).sum(axis=0)
+        )
+        kept = np.exp(2 * levels.bias[biases]) - moves.bias_noise
+        by_log_decay = (by.log_decay - 2 * by.bias_noise * kept) * self._log_decay(levels, biases)
+        np.add.at(gradient.time_constant, biases, -weight * by_log_decay.sum(axis=0))
+        return weight * loss
+
+    def _factors(self, levels: Levels) -> Array:
+        """(n, parts + 1), on the rows of each part of the noise."""
+        return np.exp(
+            2 * np.hstack((np.zeros((len(self._noises), 1)), levels.process[self.block.owners]))
+        )
+
+    def _variances(self, levels: Levels) -> tuple[Array, Array]:
+        """(R,) each: the model's where it counts, and the readings' own."""
+        modelled = np.exp(2 * levels.noise)[self._at] * self._has_floor
+        return modelled, self.scalars.reported * np.exp(2 * levels.reported)[self._at]
+
+    def _log_decay(self, levels: Levels, biases: tuple[Indices, Indices]) -> Array:
+        rates = np.maximum(np.exp(-levels.time_constant[biases]), 1e-300)
+        return np.maximum(-self._gaps[:, None] * rates, -300.0)
+
+    def _with_biases(self, levels: Levels) -> tuple[Array, tuple[Indices, Indices]]:
         """The rows with a column for each bias state, and those states' places in the levels."""
-        if self._readings is None or self._readings[0] != biased.tobytes():
-            channels, components = np.nonzero(biased[self._block_sensors, None] & self._is_real)
-            columns = self._whitener[:, components] * (self._channels[:, None] == channels)
-            rows = np.ascontiguousarray(np.hstack((self._rows, columns)))
-            self._readings = biased.tobytes(), rows, (self._block_sensors[channels], components)
-        return self._readings[1:]
-
-
-def _observed(
-    block: Block, path: Array, values: Array, variances: Array | None, used: Mask
-) -> list[Array]:
-    """For each ``used`` component: its row (R, n), its residual, and its row of R^(-1/2) (R, d)."""
-    bank, pieces = block.bank, []
-    chunk = max(MAX_NUMBERS // int(np.prod(bank.shape)), 1)
-    for steps in np.split(np.arange(len(path)), range(chunk, len(path), chunk)):
-        own, wanted = None if variances is None else variances[steps], used[steps]
-        predicted, rows, _ = bank.observe(steps, path[steps], own)
-        zero, units = np.zeros(predicted.shape), np.eye(bank.shape[1])
-        whitener = [bank.residuals(steps, zero + unit, zero, own)[wanted] for unit in units]
-        residuals = bank.residuals(steps, values[steps], predicted, own)
-        pieces.append((rows[wanted], residuals[wanted], np.column_stack(whitener)))
-    return [np.concatenate(each) for each in zip(*pieces, strict=True)]
+        sensors, scalars = self.block.block.sensors, self.scalars
+        biased: Mask = np.isfinite(levels.bias[sensors])
+        if self._rows is None or self._rows[0] != biased.tobytes():
+            read = np.bincount(scalars.slots, minlength=len(sensors)) > 0
+            slots, components = np.nonzero(biased & read[:, None])
+            columns = scalars.whitener[:, components] * (scalars.slots[:, None] == slots)
+            rows = np.ascontiguousarray(np.hstack((scalars.rows, columns)))
+            self._rows = biased.tobytes(), rows, (sensors[slots], components)
+        return self._rows[1:]

@@ -1,4 +1,4 @@
-"""Fits to simulated recordings, whose true noise is known."""
+"""Fits to simulated recordings, whose true noise and calibration are known."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 import yaml
 
-from batchsched_ros import InputError, build_problem, load_problem
+from batchsched_ros import InputError, build_problem, load_problem, replay
 from batchsched_ros.analysis.fit import fit
 from batchsched_ros.analysis.levels import LevelSpace
-from batchsched_ros.analysis.linearised import linearise
+from batchsched_ros.analysis.search import Composite, Search
 from batchsched_ros.files.model_file import plain_model
-from batchsched_ros.simulation.world import World
+from batchsched_ros.simulation.recording import Recording
+from batchsched_ros.simulation.world import Episode, World
 from support import problems
 from support.files import MODELS, ROOT
 
@@ -101,18 +102,126 @@ def test_outliers_do_not_pass_for_noise():
     assert [sensor["sigma"] for sensor in model["sensors"]] == pytest.approx([0.1] * 4, rel=0.3)
 
 
-def test_what_cannot_be_fitted_is_named_and_kept():
-    model = robot()
-    recording = recorded(model, 60)
+def test_a_true_model_is_kept_and_the_fit_says_so():
+    problem, stages = build_problem(robot()), []
+    result = fit(problem, recorded(robot(), 200), stages.append)
+    assert result.kept and result.problem is problem and "kept" in result.notes[0]
+    assert {"tracking", "calibration", "noise"} <= set(stages)
+
+
+def test_a_sensor_that_never_read_is_named():
+    recording = recorded(robot(), 100)
     recording.values[:, 0] = np.nan
-    variances = np.full(recording.values.shape, np.nan)
-    variances[:, 3, 0] = 0.04
-    model["sensors"][3]["sigma"] = 7.0
-    result = fit(build_problem(model), replace(recording, variances=variances))
-    silent, own = result.notes
-    assert "No readings" in silent and "post0" in silent and "own variance" in own
-    radio = result.problem.sensors[3].model
-    assert radio.sigma[0] == pytest.approx(7.0, rel=0.01)
+    (note,) = fit(build_problem(robot(laser=(0.2, 0.1))), recording).notes
+    assert "No readings" in note and "post0" in note
+
+
+GNSS = {"name": "gnss", "type": "direct", "states": ["x", "y"], "sigma": 0.02}
+COMPASS = {"name": "compass", "type": "direct", "states": ["yaw"], "sigma": 0.03}
+
+
+def wheeled(*sensors, **dynamics):
+    return build_problem(
+        {
+            "dynamics": {"type": "unicycle", "noise_density": [4e-4, 2e-5], **dynamics},
+            "prior": {"mean": [0, 0, 0.3], "covariance": [0.25, 0.25, 0.01]},
+            "sensors": list(sensors or [GNSS]),
+            "horizon": {"steps": 5, "period": 0.2},
+            "budget": 1,
+        }
+    )
+
+
+def drive(lever=0, late=0, fast=1, gyro=0, compass=None, noise=0.02, wander=0, steps=400):
+    """A robot that speeds up, slows down and turns both ways, with faults in what it reports."""
+    rng, times = np.random.default_rng(1), 0.2 * np.arange(steps)
+    inputs = np.column_stack((1.5 + np.sin(times / 2), 0.5 * np.sin(times / 3.1)))
+    turns = 0.2 * inputs[:, 1]
+    yaws = 0.3 + turns.cumsum() - turns
+    chords = 0.2 * inputs[:, 0] * np.sinc(turns / 2 / np.pi) * np.exp(1j * (yaws + turns / 2))
+    places = chords.cumsum() - chords
+    antenna = np.interp(times - late, times, places + lever * np.exp(1j * yaws))
+    antenna = antenna + wander * np.exp(1j * times / 4) * np.sin(times / 9)
+    values = np.column_stack((antenna.real, antenna.imag))
+    values = (values + np.reshape(noise, (-1, 1)) * rng.normal(size=(steps, 2)))[:, None]
+    if compass is not None:
+        headings = np.angle(np.exp(1j * (yaws + compass + 0.03 * rng.normal(size=steps))))
+        values = np.concatenate((values, (headings[:, None] * [1, 0])[:, None]), axis=1)
+    reported = (inputs + np.sqrt([2e-3, 1e-4]) * rng.normal(size=(steps, 2))) * [fast, 1] + [
+        0,
+        gyro,
+    ]
+    return Recording(times, values, np.column_stack((places.real, places.imag, yaws)), reported)
+
+
+@pytest.mark.parametrize(
+    ("fault", "key", "change"),
+    [
+        ({"lever": 0.5}, "mount[0]", 0.5),
+        ({"lever": -0.3j}, "mount[1]", -0.3),
+        ({"late": 0.15}, "delay", 0.15),
+        ({"fast": 1.08}, "input_scale.mean[0]", 1 / 1.08 - 1),
+        ({"gyro": 0.02}, "input_bias.mean[1]", -0.02),
+        ({"compass": 0.2}, "bias.mean[0]", 0.2),
+        ({"compass": -np.pi / 2}, "bias.mean[0]", -np.pi / 2),
+    ],
+)
+def test_a_fault_of_calibration_is_found_and_no_other(fault, key, change):
+    recording = drive(**fault)
+    result = fit(wheeled(GNSS, *[COMPASS] * ("compass" in fault)), recording)
+    assert {each.key: each.change for each in result.calibration} == {
+        key: pytest.approx(change, rel=0.1)
+    }
+    errors = replay(result.problem, recording, "all").errors[40:, :2]
+    assert np.sqrt(np.mean(errors**2)) < 0.02
+
+
+def test_calibration_that_the_model_learns_or_has_is_built_on():
+    given = wheeled(GNSS | {"mount": [0.2, 0, 0]}, input_scale={"sigma": [0.1, 0]})
+    model = plain_model(fit(given, drive(lever=0.5, fast=1.08)).problem)
+    assert model["sensors"][0]["mount"] == pytest.approx([0.5, 0, 0], abs=0.02)
+    assert model["dynamics"]["input_scale"] == {"sigma": [0.1, 0]}
+
+
+@pytest.mark.parametrize("rule", ["use", "at_least_sigma"])
+def test_a_factor_on_reported_variances_is_found(rule):
+    noise = np.resize([0.2, 0.4, 0.8], 400)
+    claimed = np.broadcast_to((noise[:, None, None] / 4) ** 2, (400, 1, 2))
+    recording = replace(drive(noise=noise), variances=claimed)
+    (sensor,) = fit(wheeled(GNSS | {"reported_variance": rule}), recording).problem.sensors
+    assert sensor.variance_factor == pytest.approx(16, rel=0.2)
+
+
+def test_sigma_covers_the_errors_of_a_receiver_that_wanders_in_spells():
+    noise = np.where(np.arange(600) % 150 < 40, 0.15, 0.02)
+    given, recording = wheeled(), drive(noise=noise, wander=0.3, steps=600)
+    before, after = (replay(each, recording) for each in (given, fit(given, recording).problem))
+    assert before.coverage["x"] < 0.5 and min(after.coverage["x"], after.coverage["y"]) > 0.88
+    assert after.rmse["x"] < 1.05 * before.rmse["x"]
+
+
+def test_a_given_bias_that_the_recording_cannot_show_stays():
+    given = wheeled(GNSS | {"sigma": 0.2, "bias": {"sigma": 2, "time_constant": 3600}})
+    (sensor,) = fit(given, drive()).problem.sensors
+    assert sensor.bias.sigma.min() >= 2 and sensor.model.sigma[0] == pytest.approx(0.02, rel=0.2)
+
+
+def test_readings_without_noise_do_not_make_the_filter_certain():
+    (sensor,) = fit(wheeled(GNSS | {"sigma": 0.1}), drive(noise=0)).problem.sensors
+    assert sensor.model.sigma[0] >= 0.002
+
+
+def test_the_last_digits_of_the_readings_do_not_matter():
+    guess, recording = robot(density=(0.1, 0.0002), scale=None), recorded(robot(), 150)
+    nudge = 1 + 1e-9 * np.random.default_rng(0).normal(size=recording.values.shape)
+    one, other = (
+        fitted(guess, replace(recording, values=recording.values * f)) for f in (1, nudge)
+    )
+    assert one["dynamics"]["noise_density"] == pytest.approx(
+        other["dynamics"]["noise_density"], 0.01
+    )
+    for key in ("sigma", "scale"):
+        assert one["sensors"][3][key] == pytest.approx(other["sensors"][3][key], rel=0.01)
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
@@ -124,20 +233,22 @@ def test_all_else_in_a_model_is_kept(path):
         return [without_levels(each) for each in value] if isinstance(value, list) else value
 
     problem = load_problem(path)
-    result = fit(problem, World(problem, 0).record(40))
+    recording = World(problem, 0, [Episode(s.name, 0, np.inf, 3) for s in problem.sensors]).record(
+        40
+    )
+    result = fit(problem, recording)
+    assert not result.kept
     assert without_levels(plain_model(result.problem)) == without_levels(plain_model(problem))
 
 
 def test_the_gradient_by_the_levels_is_the_numerical_one():
     problem, recording = build_problem(robot()), recorded(robot(), 30)
-    space = LevelSpace(problem, np.full(4, 0.5))
-    (block,) = linearise(problem, recording, recording.truth, space)
+    variances = np.where(np.arange(30)[:, None, None] % 2, 0.01, np.nan) + 0 * recording.values
+    space = LevelSpace(problem, np.full(4, 0.5), np.ones(4, bool))
+    composite = Composite(Search(problem, replace(recording, variances=variances), space, str))
 
     def loss(point):
-        levels = space.levels(point)
-        gradient = space.zeros()
-        value = block.loss(levels, np.array([True, False, False, True]), 2.0, gradient)
-        return value, space.gradient(gradient)
+        return composite.loss(space.levels(point, np.array([True, False, False, True])))
 
     point = 0.1 * np.random.default_rng(0).standard_normal(space.size)
     steps = 1e-6 * np.eye(len(point))

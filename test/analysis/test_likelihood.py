@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from batchsched_ros.analysis.linearised import Moves, ScalarReadings, innovation_loss
+from batchsched_ros.analysis.linearised import (
+    Moves,
+    ScalarReadings,
+    estimates,
+    innovation_loss,
+    innovations,
+)
+from batchsched_ros.numerics.kernel import compiled
 
 NO_OUTLIERS = 1e6  # as a threshold
 
@@ -67,6 +74,53 @@ def robust_loss(moves, readings, threshold):
 def test_without_outliers_it_is_the_gaussian_likelihood(seed):
     problem = drawn(seed)
     assert innovation_loss(*problem, NO_OUTLIERS)[0] == pytest.approx(dense_loss(*problem), 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_smoother_is_the_dense_posterior(seed):
+    moves, readings = drawn(seed)
+    Fs, Qs, offsets = zip(*whole_moves(moves), strict=True)
+    size, reach, maps = len(Fs[0]), 0 * np.hstack(Fs), []
+    for k, F in enumerate(Fs):
+        maps.append(reach := F @ reach + np.eye(size, reach.shape[1], k * size))
+    H = np.einsum("ri,rij->rj", readings.rows, np.repeat(maps, readings.counts, axis=0))
+    Q, mean = block_diag(*Qs), np.ravel(offsets)
+    gain = Q @ H.T @ np.linalg.inv(H @ Q @ H.T + np.diag(readings.variances))
+    states = np.array(maps)[:, : moves.A.shape[1]]
+    found = estimates(moves, readings, NO_OUTLIERS)
+    assert np.allclose(found.smoothed_means, states @ (mean + gain @ (readings.values - H @ mean)))
+    assert np.allclose(found.smoothed_variances, (states @ (Q - gain @ H @ Q) * states).sum(axis=2))
+    assert np.allclose(found.variances[-1], found.smoothed_variances[-1])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_parameters_lower_the_innovations_by_their_slopes(seed):
+    (moves, readings), rng = drawn(seed), np.random.default_rng(seed)
+    pushes, effects = (
+        rng.normal(size=(*moves.offset.shape, 2)),
+        rng.normal(size=(len(readings.values), 3)),
+    )
+    errors, _, slopes = innovations(moves, readings, NO_OUTLIERS, pushes, effects)
+    change = rng.normal(size=3)
+    moves = moves._replace(offset=moves.offset + pushes @ change[:2])
+    readings = readings._replace(values=readings.values - effects @ change)
+    assert np.allclose(
+        innovations(moves, readings, NO_OUTLIERS, pushes, effects)[0], errors - slopes @ change
+    )
+    with pytest.raises(ValueError, match="parameters"):
+        innovations(moves, readings, NO_OUTLIERS, pushes, effects[:, :1])
+
+
+def test_joined_moves_are_their_products():
+    A, first, second, pushes = np.random.default_rng(0).normal(size=(4, 3, 2, 2))
+    arrays = [each.reshape(6, -1) for each in (A, np.concatenate((first, second), axis=2), pushes)]
+    move, noises, push = compiled.joined_moves(*arrays, np.array([0, 2]))
+    assert np.allclose(move, np.vstack((A[0], A[2] @ A[1])))
+    assert np.allclose(noises[2:, 2:], A[2] @ second[1] @ A[2].T + second[2])
+    assert np.allclose(push[2:], A[2] @ pushes[1] + pushes[2])
+    for stops in ([1, 1], [3], [-1]):
+        with pytest.raises(ValueError, match="stops"):
+            compiled.joined_moves(*arrays, np.array(stops))
 
 
 def test_outliers_count_as_in_a_plain_robust_filter():

@@ -12,7 +12,7 @@ from ...model.problem import Problem
 from .. import options, output
 from ..output import filled_columns, table
 
-SUMMARY = "estimate noise, bias and range scales from a recording, without its truth"
+SUMMARY = "learn calibration and noise from a recording, without its truth"
 FIT_ROWS = 10_000
 
 
@@ -31,15 +31,27 @@ def run(arguments: Namespace) -> None:
     else:
         recording = whole.head(fields.whole(arguments.rows, "--rows", 1))
     output.check(arguments.output, arguments)
-    with located(arguments.recording), output.bar(None, "iteration") as bar:
-        result = fit(problem, recording, bar.update)
+    with located(arguments.recording), output.bar(None, "step") as bar:
+
+        def progress(stage: str) -> None:
+            if not bar.disable and bar.desc != stage:
+                bar.set_description_str(stage)
+            bar.update()
+
+        result = fit(problem, recording, progress)
     source = f"the first {len(recording)} of {len(whole)} rows of {Path(arguments.recording).name}"
-    save_problem(result.problem, arguments.output, f"Fitted to {source}.")
+    comment = (
+        f"As given: a fit to {source} did not better it." if result.kept else f"Fitted to {source}."
+    )
+    save_problem(result.problem, arguments.output, comment)
     data = {
         "output": arguments.output,
         "rows": len(recording),
         "readings": result.readings,
         "log_likelihood_gain": result.log_likelihood_gain,
+        "kept": result.kept,
+        "calibration": [finding._asdict() for finding in result.calibration],
+        "sigma_factor": result.sigma_factor,
         "notes": result.notes,
         "model": plain_model(result.problem),
     }
@@ -47,13 +59,19 @@ def run(arguments: Namespace) -> None:
 
 
 def text(given: Problem, result: Fit, source: str, path: str) -> str:
+    if result.kept:
+        return "\n".join([f"Tried {source}.", *result.notes, f"Wrote {path}, the same model."])
+    found = [
+        {"calibration": key, "of": fields.listed(of), "changed by": change, "±": error}
+        for key, of, change, error in result.calibration
+    ]
     sensors = [
         {
             "sensor": new.name,
             "sigma given": noise_sigma(old),
             "sigma fitted": noise_sigma(new),
-            "scale": new.model.describe().get("scale"),
-            "bias sigma": new.bias and new.bias.sigma,
+            "variance factor": None if new.variance_factor == 1 else new.variance_factor,
+            "bias sigma": new.bias.sigma if new.bias and new.bias.sigma.any() else None,
             "time constant (s)": new.bias and new.bias.time_constant,
         }
         for old, new in zip(given.sensors, result.problem.sensors, strict=True)
@@ -68,9 +86,8 @@ def text(given: Problem, result: Fit, source: str, path: str) -> str:
     ]
     return "\n\n".join(
         [
-            f"Fitted to {source}; the log-likelihood rose by {result.log_likelihood_gain:.1f}.",
-            table(filled_columns(sensors)),
-            table(filled_columns(targets)),
+            f"Fitted to {source}.",
+            *(table(filled_columns(rows)) for rows in (found, sensors, targets) if rows),
             "\n".join([*result.notes, f"Wrote {path}, with robust handling on."]),
         ]
     )
