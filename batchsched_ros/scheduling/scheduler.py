@@ -299,11 +299,11 @@ class Scheduler:
 
 @lru_cache(maxsize=8)
 def _has_choice(problem: Problem, method: str) -> bool:
-    if problem.zones or any(channel.model.is_limited for channel in problem.channels):
+    limits, has_view = problem.constraint_arrays, any(c.model.is_limited for c in problem.channels)
+    if problem.zones or has_view or np.isfinite(limits.batteries).any():
         return True
-    limits = problem.constraint_arrays
     is_shared = limits.has_modes or (limits.loads.sum(axis=1) > limits.capacities).any()
-    is_scarce = limits.energy_limit is not None or np.isfinite(limits.batteries).any()
+    is_scarce = limits.energy_limit is not None
     may_wait = problem.bounded or (limits.timed and method not in ("round_robin", "random"))
     return method != "all" and bool(is_shared or is_scarce or may_wait)
 
