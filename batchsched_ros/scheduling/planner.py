@@ -1,7 +1,6 @@
 """Run a method on a situation."""
 
 import math
-import os
 import time
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ from .methods.rollout import followed, rollout
 from .methods.steady_state import has_pattern
 from .methods.timetable import Timetable, timetable
 from .methods.trigger import trigger
-from .objectives import excess_of, log_det, objective_of, steps_held, variances_of
+from .objectives import excess_of, log_det, objective_of
 from .result import Plan, Solution
 from .settings import SEARCHES, Deadline, Settings, Weights
 from .window import Situation, Window
@@ -152,14 +151,10 @@ class _Search:
     def _has_timetable_sequel(self) -> bool:
         """Whether what follows the window bears on the plan, and a timetable can stand for it."""
         problem, limits = self._problem, self._problem.constraint_arrays
-        if problem.horizon.ended(self._situation.step + self._steps) or limits.lifetime < math.inf:
+        if problem.bounded or limits.lifetime < math.inf:
             return False
-        if problem.max_sigma is not None:
-            is_plain = not (problem.zones or limits.hot_within.any()) and not os.environ.get(
-                "NOTABLE"
-            )
-            return is_plain and all(b.is_linear and b.bank.is_linear for b in problem.blocks)
-        return limits.timed or limits.energy_limit is not None
+        is_coupled = limits.timed or limits.energy_limit is not None
+        return is_coupled and not problem.horizon.ended(self._situation.step + self._steps)
 
     def _lookahead(self, window: Window) -> Solution:
         found = lookahead(window, objective_of(window, self._settings), self._deadline, self._ahead)
@@ -226,24 +221,14 @@ class _Search:
             return self._rushed(window.head(max(steps, length - steps)))
         objective, is_new = objective_of(window, self._settings), self._is_new(table)
         found, table = followed(window, objective, self._deadline, table, is_new=is_new)
-        chosen = Schedule.of(found.schedule[:steps])
-        return Solution(window.head(steps), self._settings, chosen, timetable=table)
+        return replace(_solution(window, self._settings, found.schedule[:steps]), timetable=table)
 
     def _rollout(self, length: int) -> Solution:
-        steps, max_sigma = self._steps, self._problem.max_sigma
-        window = Window.of(self._situation, length)
+        steps, window = self._steps, Window.of(self._situation, length)
+        if not has_pattern(window):
+            return self._lookahead(window.head(length - steps))
         if (table := self._table_at(window, steps, sliding=True)) is None:
             return self._rushed(window.head(length - steps))
-        # A reading that is moved earlier must be seen to call for the next one sooner.
-        if max_sigma is not None and (pause := table.longest_pause()) > length - steps:
-            window = Window.of(self._situation, steps + pause)
         objective, is_new = objective_of(window, self._settings), self._is_new(table)
         found, table = rollout(window, objective, self._deadline, table, self._ahead, is_new=is_new)
-        solution = Solution(window.head(steps), self._settings, Schedule.of(found.schedule[:steps]))
-        # Energy spent now on a sequel that cannot hold the bound would be wasted.
-        if max_sigma is not None:
-            variances = variances_of(window, found.schedule)[0]
-            if not steps_held(variances[steps:], max_sigma).all():
-                solution = self._lookahead(window.head(length - steps))
-        solution.timetable = table
-        return solution
+        return replace(_solution(window, self._settings, found.schedule[:steps]), timetable=table)

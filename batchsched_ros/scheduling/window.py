@@ -205,6 +205,11 @@ class Window:
         bounds = None if self.max_sigma is None else self.max_sigma[:count]
         return Window(self.situation, Linearised(steps, times, blocks, available, bounds))
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the model is, so that its covariances are foreseen exactly."""
+        return all(block.is_linear and block.bank.is_linear for block in self.problem.blocks)
+
     def work(self) -> int:
         """About how many multiplications one step of the filter takes, overhead included."""
         return (

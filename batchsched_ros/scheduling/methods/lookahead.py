@@ -17,6 +17,7 @@ MOVES = 2000  # of the local search
 # A warm start gets one narrow pass, as each step is searched again at every slide.
 WARM_WIDTH = 4
 WARM_MOVES = 100
+_LINEAR_BOUND_MOVES = 600  # a cheaper rhythm is hard to find, and an exact forecast lets it pay
 _NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has found nothing
 # Multiples of the estimated price of energy, tried in turn while a pass finds nothing better.
 _PRICES = (1.0, 0.5, 2.0, 0.0)
@@ -92,11 +93,10 @@ def improved(
         failures += before - best.cost <= _NEGLIGIBLE * abs(best.cost)
     # Where steps restrict each other the beam's ranking is a guess, so exact costs have a turn.
     if (window.limits.coupled or bounded) and not deadline.passed():
-        moves = (WARM_MOVES if warm else MOVES) * min(_MOVE_WORK / len(window) / window.work(), 1)
-        seed = int(window.steps[0])
-        best = better(
-            best, Found(*compiled.polish(*problem, best.schedule, steps, int(moves), seed))
-        )
+        moves = _LINEAR_BOUND_MOVES if bounded and window.is_linear else WARM_MOVES
+        share = min(_MOVE_WORK / len(window) / window.work(), 1)
+        moves, seed = int((moves if warm else MOVES) * share), int(window.steps[0])
+        best = better(best, Found(*compiled.polish(*problem, best.schedule, steps, moves, seed)))
     return best
 
 

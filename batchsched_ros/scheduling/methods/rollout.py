@@ -1,9 +1,9 @@
 """Following a timetable, and leaving it only for something better.
 
-A search that takes the window's end for the end of the world puts readings off at every slide. So
-the sliding lookahead plans one horizon, and judges it over two: the second is the timetable's, and
-must stay feasible. The last plan, continued, is always a candidate. A plan thus changes only when
-that lowers the cost, and in the long run it does at least about as well as the timetable.
+A search that ignores what follows its window puts readings off at every slide. So under an energy
+limit or timing rules, the sliding lookahead plans one horizon and judges it over two or more. The
+later steps are the timetable's, and must stay feasible. The last plan, continued, is always a
+candidate, so in the long run the plan does at least about as well as the timetable.
 """
 
 import numpy as np

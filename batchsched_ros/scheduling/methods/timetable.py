@@ -55,14 +55,6 @@ class Timetable:
             self.rows(steps), other.rows(steps)
         )
 
-    def longest_pause(self) -> int:
-        """The most steps from the start of one sensor's run to that of its next."""
-        on, period = self.pattern != 0, len(self.pattern)
-        starts = map(np.flatnonzero, (on & ~np.roll(on, 1, axis=0)).T)
-        return max(
-            (int(np.diff(k, append=k[0] + period).max()) for k in starts if k.size), default=1
-        )
-
     def phases(self, problem_has_cycle: bool) -> list["Timetable"]:
         """It, and its shifts in time."""
         count = 1 if problem_has_cycle else len(self.pattern)
@@ -118,7 +110,7 @@ def _current(
     if not starts:
         return earlier if same else None
     # A long search is lost on a system that keeps changing.
-    lasting = all(block.is_linear and block.bank.is_linear for block in problem.blocks)
+    lasting = window.is_linear
     moves = MOVES // (3 if earlier else 1) if lasting and usable not in others else SHORT_ROUND
     if earlier and (earlier.checked == step - 1 or is_update or not lasting):
         moves = max(min(moves, SHORT_ROUND), earlier.moves_left)
