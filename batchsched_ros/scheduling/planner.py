@@ -16,7 +16,7 @@ from .methods.rollout import followed, rollout
 from .methods.steady_state import has_pattern
 from .methods.timetable import Timetable, timetable
 from .methods.trigger import trigger
-from .objectives import excess_of, log_det, objective_of
+from .objectives import excess_of, objective_of
 from .result import Plan, Solution
 from .settings import SEARCHES, Deadline, Settings, Weights
 from .window import Situation, Window
@@ -103,7 +103,7 @@ def _step_by_step(
         found = greedy(window, objective_of(window, settings, sliding=may_keep_hot), steps=steps)
         return _solution(window, settings, *found)
     if method == "round_robin":
-        schedule, turn = round_robin(window, log_det(window), settings.seed, steps)
+        schedule, turn = round_robin(window, settings.seed, steps)
         return replace(_solution(window, settings, schedule), turn=turn)
     if method == "trigger":
         return _solution(window, settings, trigger(window, steps))
@@ -122,6 +122,12 @@ def _solution(
     elif cost is not None and settings.objective == "log_det" and window.max_sigma is None:
         solution.gain = -cost
     return solution
+
+
+def _not_put_off(found: Array, paced: Array) -> Array:
+    """A scarce reading always looks better later in the window, and would be put off at every
+    slide. So a search may choose who reads now, but not have fewer on than greedy's pace has."""
+    return found if np.count_nonzero(found[0]) >= np.count_nonzero(paced[0]) else paced
 
 
 class _Search:
@@ -146,6 +152,9 @@ class _Search:
             return self._sliding(window) if sliding else self._lookahead(window)
         objective = objective_of(window, settings, sliding=sliding)
         found, optimal = exact(window, objective, self._deadline)
+        if sliding and window.pacing and window.max_sigma is None:
+            start = greedy(window, objective).schedule
+            return _solution(window, settings, _not_put_off(found.schedule, start))
         return replace(_solution(window, settings, *found), optimal=optimal)
 
     def _has_timetable_sequel(self) -> bool:
@@ -163,20 +172,22 @@ class _Search:
     def _sliding(self, window: Window) -> Solution:
         """With a value on what the window leaves behind: the covariance, and the batteries."""
         settings, deadline, bounded = self._settings, self._deadline, window.max_sigma is not None
-        if not bounded and window.limits.lifetime == math.inf:
+        is_last = self._problem.horizon.ended(int(window.steps[-1]) + 1)
+        if not bounded and (is_last or not window.limits.coupled) and not window.pacing:
             return self._lookahead(window)
         if (kept := self._without_search(window)) is not None:
             return replace(_solution(window, settings, kept), searched=self._searched)
+        objective = objective_of(window, settings, sliding=True)
         if bounded:
-            objective = objective_of(window, settings, sliding=True)
-            found = cautious_lookahead(window, objective, deadline, self._ahead)
+            schedule = cautious_lookahead(window, objective, deadline, self._ahead).schedule
         else:
-            plain = objective_of(window, settings)
-            start = greedy(window, plain).schedule
-            objective = objective_of(window, settings, prices=battery_prices(window, plain, start))
+            start = greedy(window, objective).schedule
+            objective = objective_of(
+                window, settings, prices=battery_prices(window, objective, start)
+            )
             ahead = start != 0 if self._ahead is None else self._ahead
-            found = lookahead(window, objective, deadline, ahead)
-        return replace(_solution(window, settings, found.schedule), searched=self._situation.step)
+            schedule = _not_put_off(lookahead(window, objective, deadline, ahead).schedule, start)
+        return replace(_solution(window, settings, schedule), searched=self._situation.step)
 
     def _without_search(self, window: Window) -> Array | None:
         """A schedule that will do for this step: one that holds the bounds and switches nothing on
@@ -226,7 +237,7 @@ class _Search:
     def _rollout(self, length: int) -> Solution:
         steps, window = self._steps, Window.of(self._situation, length)
         if not has_pattern(window):
-            return self._lookahead(window.head(length - steps))
+            return self._sliding(window.head(length - steps))
         if (table := self._table_at(window, steps, sliding=True)) is None:
             return self._rushed(window.head(length - steps))
         objective, is_new = objective_of(window, self._settings), self._is_new(table)

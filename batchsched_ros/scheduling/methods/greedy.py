@@ -6,7 +6,7 @@ from ...numerics.kernel import compiled
 from ...numerics.linalg import Array
 from ..constraints import Found
 from ..energy import energy_model
-from ..objectives import System
+from ..objectives import System, log_det, system_of, whole_terms
 from ..settings import Deadline
 from ..window import Window
 
@@ -57,12 +57,18 @@ def _even_shares(window: Window) -> Array:
     return rules.fixed() + readable * shares
 
 
-def round_robin(window: Window, objective: System, seed: int, steps: int) -> tuple[Array, int]:
+def round_robin(
+    window: Window, seed: int, steps: int, objective: System | None = None
+) -> tuple[Array, int]:
     """Take the sensors in turn, at first from number ``seed``, passing over those not allowed.
 
     Under an energy limit it keeps an even pace, and also passes over a sensor that gives less than
-    half of what the best one does for its cost. Also returns the turn after the first step.
+    half of what the best one does for its cost, in ``objective`` or else log_det. Also returns the
+    turn after the first step.
     """
+    if objective is None:
+        weighs = window.limits.energy_limit is not None
+        objective = log_det(window) if weighs else system_of(window, "log_det", whole_terms(window))
     count = window.available.shape[1]
     first = (seed + window.situation.usage.turn) % count
     schedule, second = compiled.round_robin(objective, window.rules, steps, first)

@@ -176,7 +176,7 @@ def _simple_patterns(
     if thorough and not deadline.passed():
         schedules.append(improved(window, objective, deadline, found, len(window), warm=True)[0])
     if thorough and not deadline.passed():
-        schedules.append(round_robin(window, objective, 0, len(window))[0])
+        schedules.append(round_robin(window, 0, len(window), objective)[0])
     spread = np.geomspace(shortest, longest, 2 * _SEEDS if thorough else 8).round().astype(int)
     paced = np.clip(steps_per_run(window), shortest, longest).astype(int)
     paced = np.unique(paced)[-_STARTS:].tolist()
