@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has fou
 _PRICES = (1.0, 0.5, 2.0, 0.0)
 _BEAM_NUMBERS = 20_000_000  # for each of its levels
 _WARM_WORK = 5_000_000  # the multiplications in a window, times the width of a warm start's beam
-_CLEAR_GAIN = 0.3  # of the cheapest step
+_CLEAR_GAIN = 0.3  # of the energy that is at stake
 _MOVE_WORK = 20_000  # the multiplications in a window up to which local search makes all its moves
 
 
@@ -38,11 +38,16 @@ def cautious_lookahead(
     window: Window, objective: System, deadline: Deadline, earlier: Mask | None
 ) -> Found:
     """For a sliding window under ``max_sigma``. Greedy reads at the last moment, which it knows
-    well. A small gain from reading sooner rests on the forecast, and is seldom had."""
+    well. In a nonlinear model a small gain over that rests on the forecast, and is seldom had."""
     start = _greedy(window, objective)
     found = _improved_from(window, objective, deadline, start, earlier)
-    costs = energy_model(window.problem).per_step + window.limits.start_costs
-    clear = _CLEAR_GAIN * energy_price(window) * costs.min(where=costs > 0, initial=costs.max())
+    if window.is_linear:
+        return found
+    energy, usage = energy_model(window.problem), window.situation.usage
+    sooner = (found.schedule[0] != 0) & (start.schedule[0] == 0) & ~usage.on
+    runs = energy.of_run(usage.warm_ups(window.limits, float(window.times[0])))
+    cheapest = energy.per_step.min(where=energy.per_step > 0, initial=runs.max())
+    clear = _CLEAR_GAIN * energy_price(window) * max(runs @ sooner, cheapest)
     return found if found.cost < start.cost - clear else start
 
 
