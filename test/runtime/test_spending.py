@@ -1,5 +1,7 @@
 """The limits hold across a new model, a restart and a leap of the clock."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -122,3 +124,46 @@ def test_a_leap_of_years_is_crossed_at_once(dynamics):
     sent = run(manager, 1e8, 1e8 + 2)
     assert len(sent) > 15 and uses(sent).size and sent[0][0] > 1e8
     assert manager.counts.missed > 0.99e9
+
+
+def station(**keys):
+    model = problems.ranked(["gnss"], lifetime=12)
+    model["sensors"][0].update({"battery": 12} | keys)
+    return model
+
+
+def test_a_journal_of_the_first_format_opens(tmp_path):
+    """The sample is of ``tag``, from 100 to 101.8 s."""
+    file = tmp_path / "journal"
+    file.write_bytes((Path(__file__).parent / "format_1.journal").read_bytes())
+    journal = Journal(str(file))
+    assert not journal.trouble and len(journal.entries) == len(file.read_text().splitlines())
+    before = np.array([entry.stamp / 1e9 for entry in journal.entries if entry.active])
+    later = uses(run(started(tag(), now=102.01, journal=file), 102.05, 108))
+    assert_within_the_limit(np.concatenate((before, later)))
+
+
+@pytest.mark.parametrize("journal", [True, False], ids=["with a journal", "without"])
+def test_restarts_neither_fill_a_battery_nor_hasten_it(tmp_path, journal):
+    file, sent = tmp_path / "journal" if journal else "", []
+    for now in np.arange(99.0, 115, 0.73):
+        sent += run(started(station(), now=now, journal=file), now + 0.02, now + 0.7)
+        if not journal and now > 105:  # it can only assume an even pace
+            break
+    stamps = uses(sent)
+    assert len(stamps) <= 12 and (stamps < 106).sum() <= 9
+    assert not journal or len(stamps) >= 10
+
+
+def test_new_models_share_a_battery_by_name():
+    manager = started(station())
+    sent = run(manager, 99, 100.5)
+    for now in np.arange(100.5, 114, 1.3):
+        manager.set_model(build_problem(station()), ns(now + 0.3), ns(now))
+        sent += run(manager, now, now + 1.29)
+    assert 10 <= len(uses(sent)) <= 12 and (uses(sent) < 106).sum() <= 8
+
+
+def test_a_simulation_that_starts_again_has_full_batteries(tmp_path):
+    for _ in range(2):
+        assert len(uses(run(started(station(), journal=tmp_path / "journal"), 99, 113))) == 12

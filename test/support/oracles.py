@@ -124,6 +124,9 @@ class Dense:
 
     def feasible_readings(self):
         """What reads in each schedule that keeps every limit."""
+        return (readings(self.model, schedule) for schedule in self.feasible_schedules())
+
+    def feasible_schedules(self):
         steps = [
             [
                 c
@@ -134,7 +137,7 @@ class Dense:
         ]
         for schedule in itertools.product(*steps):
             if not next(violations(self.model, schedule), None):
-                yield readings(self.model, schedule)
+                yield schedule
 
 
 def _runs(name, schedule):
@@ -143,14 +146,41 @@ def _runs(name, schedule):
     return [list(steps) for on, steps in groups if on]
 
 
+def _warm_ups(sensor, runs, times):
+    """Of each run: the short one if it starts soon enough after the last reading."""
+    hot, last_read = sensor.get("hot_start"), -np.inf
+    for run in runs:
+        is_hot = hot and times[run[0]] - last_read < hot["within"] + 1e-9
+        wait = (hot if is_hot else sensor).get("warm_up", 0)
+        if times[run[-1]] - times[run[0]] > wait - 1e-9:
+            last_read = times[run[-1]]
+        yield wait
+
+
 def readings(model, schedule):
     times = times_of(model, len(schedule))
     result = [[] for _ in schedule]
     for sensor in model["sensors"]:
-        for run in _runs(sensor["name"], schedule):
+        runs = _runs(sensor["name"], schedule)
+        for run, wait in zip(runs, _warm_ups(sensor, runs, times), strict=True):
             for k in run:
-                if times[k] - times[run[0]] > sensor.get("warm_up", 0) - 1e-9:
+                if times[k] - times[run[0]] > wait - 1e-9:
                     result[k].append(sensor["name"])
+    return result
+
+
+def energies(model, schedule):
+    """(steps, sensors)"""
+    gaps = np.diff(times_of(model, len(schedule) + 1))
+    seconds = np.append(gaps, np.median(gaps))
+    result = np.zeros((len(schedule), len(model["sensors"])))
+    for (k, on), (i, sensor) in itertools.product(enumerate(schedule), enumerate(model["sensors"])):
+        if sensor["name"] not in on:
+            result[k, i] = sensor.get("sleep_power", 0) * seconds[k]
+            continue
+        result[k, i] = sensor["power"] * seconds[k] if "power" in sensor else sensor.get("cost", 1)
+        if k == 0 or sensor["name"] not in schedule[k - 1]:
+            result[k, i] += sensor.get("start_cost", 0)
     return result
 
 
@@ -161,13 +191,19 @@ def violations(model, schedule):
     fixed = {name for name, sensor in sensors.items() if sensor.get("always_on")}
 
     def cost(names):
-        return sum(sensors[name].get("cost", 1) for name in names)
+        return sum(sensors[name].get("power", sensors[name].get("cost", 1)) for name in names)
+
+    spent = energies(model, schedule)
+    scheduled = spent[:, [name not in fixed for name in sensors]].sum(axis=1)
+    batteries = np.array([sensor.get("battery", np.inf) for sensor in sensors.values()])
+    if (spent.sum(axis=0) > batteries + 1e-6).any():
+        yield "a battery is overdrawn"
 
     for k, on in enumerate(schedule):
         out = {name for name, sensor in sensors.items() if is_out(sensor, times[k])}
         recent = range(max(0, k + 1 - model["horizon"].get("steps", len(times))), k + 1)
         reserved = cost(fixed) * model["horizon"].get("steps", len(times))
-        energy = reserved + sum(cost(set(schedule[j]) - fixed) for j in recent)
+        energy = reserved + scheduled[recent].sum()
         broken = {
             "budget": len(on) > budget_at(model, k),
             "outage": out & set(on),
@@ -185,11 +221,11 @@ def violations(model, schedule):
 
 def _timing_violations(sensor, runs, times):
     previous = None
-    for run in runs:
+    for run, wait in zip(runs, _warm_ups(sensor, runs, times), strict=True):
         for k in [*run, run[-1] + 1]:
             held = run[0] < k < len(times) and (
                 times[k] - times[run[0]] < sensor.get("min_on", 0) - 1e-9
-                or times[k - 1] - times[run[0]] < sensor.get("warm_up", 0) - 1e-9
+                or times[k - 1] - times[run[0]] < wait - 1e-9
             )
             if k not in run:
                 if held and not is_out(sensor, times[k]):
