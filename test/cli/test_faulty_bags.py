@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from batchsched_ros import InputError, build_problem, load_recording, replay
+from batchsched_ros.cli.main import main
 from batchsched_ros.files.starting_model.writing import starting_model
 from support import faulty_bags as cases
 
@@ -90,6 +91,19 @@ def test_two_frames_of_one_name_are_not_fused(started, variant):
     (first,) = case.model["sensors"]
     both = replayed(case, sensors=[first, first | {"name": "b", "topic": "/b_pose"}], budget=2)
     assert any("a_pose and b" in text and "apart" in text for text in both.recording.warnings)
+
+
+@pytest.mark.parametrize("variant", range(3))
+def test_a_fit_to_a_smooth_pose_does_not_collapse(started, variant):
+    case = started(cases.fit_collapses, variant)
+    fitted = SimpleNamespace(bag=case.bag, path=case.path.with_name("fitted.yaml"))
+    assert not main(["fit", str(case.path), str(case.bag), "--output", str(fitted.path)])
+    fitted.model = yaml.safe_load(fitted.path.read_text())
+    assert np.min(fitted.model["sensors"][0]["sigma"]) >= 1e-3
+    assert np.ravel(fitted.model["dynamics"]["noise_density"])[0] >= 1e-6
+    before, after = replayed(case), replayed(fitted)
+    assert largest_error(case, after) <= max(1.05 * largest_error(case, before), 0.01)
+    assert not any("lost" in warning for warning in after.warnings)
 
 
 @pytest.mark.parametrize("variant", range(2))
