@@ -157,7 +157,7 @@ class Usage:
         if pacing := self.pacing(problem, start):
             used = model.by_device(energy)
             discharge, credits = discharge + used, pacing.credit + pacing.pace * seconds - used
-            credits = np.minimum(credits, pacing.most_credit)
+            credits = np.clip(credits, -pacing.most_debt - model.runs, pacing.most_credit)
         return Usage(
             np.where(active, np.fmin(self.on_since, last), np.nan),
             ready_at,
@@ -218,7 +218,7 @@ class Usage:
         # With no end to sleep until, one horizon's sleep is set aside.
         asleep = remaining if ends else problem.horizon.steps * model.gap
         left = np.maximum(model.batteries * SLACK - self._used(problem, time + asleep), 0.0)
-        paced = ends & (left < np.inf) & (model.runs > 0)
+        paced = ends & (left < np.inf) & (model.runs > 0)  # so not an always-on sensor
         spare, runs = np.where(paced, left, 0.0), np.where(paced, model.runs, 1.0)
         credit = np.where(paced, np.minimum(self.battery_credit, spare), 0.0)
         pace = np.where(paced, (spare - credit) / (remaining if ends else 1.0), np.inf)

@@ -43,10 +43,9 @@ class EnergyModel:
             fixed = limits.energy_steps * each_step + limits.start_costs @ limits.always_on
             self.free_energy = max(limits.energy_limit * SLACK - float(fixed), 0.0)
         self.device_sleep = self.by_device(self.sleep)
-        self.runs = np.zeros(
-            len(self.on)
-        )  # by device, the energy of a cold run in its dearest mode
-        np.maximum.at(self.runs, limits.device, self.of_run(limits.warm_up))
+        # By device: the energy of a cold run in its dearest mode, or 0 if it is always on.
+        self.runs = np.zeros(len(self.on))
+        np.maximum.at(self.runs, limits.device, self.of_run(limits.warm_up) * ~limits.always_on)
         is_limited = self.has_batteries or limits.energy_limit is not None
         self.counts_idle_steps = is_limited or bool(self.sleep.any())
 

@@ -4,24 +4,21 @@ import math
 import time
 from dataclasses import replace
 
-import numpy as np
-
 from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 from .constraints import Schedule
 from .methods.exact import exact
 from .methods.greedy import at_random, everything, greedy, round_robin
-from .methods.lookahead import battery_prices, cautious_lookahead, completed, is_heavy, lookahead
+from .methods.lookahead import lookahead
 from .methods.rollout import followed, rollout
+from .methods.sliding import not_put_off, searched, without_search
 from .methods.steady_state import has_pattern
 from .methods.timetable import Timetable, timetable
 from .methods.trigger import trigger
-from .objectives import excess_of, objective_of
+from .objectives import objective_of
 from .result import Plan, Solution
 from .settings import SEARCHES, Deadline, Settings, Weights
 from .window import Situation, Window
-
-_SEARCHES_PER_HORIZON = 4  # at least, while a plan that holds its bounds has nothing to switch
 
 
 def plan(
@@ -81,10 +78,8 @@ def next_step(situation: Situation, settings: Settings, plan: Solution | None) -
     if wanted is None or not settings.looks_ahead(situation.problem):
         quick = replace(settings, method="greedy") if settings.method in SEARCHES else settings
         return solve(situation, quick, steps=1)
-    # A run must fit all its steps.
-    window = Window.of(
-        situation, situation.reach() if situation.problem.constraint_arrays.timed else 1
-    )
+    is_timed = situation.problem.constraint_arrays.timed  # a run must then fit all its steps
+    window = Window.of(situation, situation.reach() if is_timed else 1)
     return _solution(window, settings, window.rules.repaired(wanted[:1]))
 
 
@@ -94,9 +89,8 @@ def _step_by_step(
     problem, method = situation.problem, settings.method
     steps = steps or problem.horizon.steps
     is_coupled = settings.looks_ahead(problem) or problem.constraint_arrays.timed
-    window = Window.of(
-        situation, situation.reach() if sliding and is_coupled and method != "all" else steps
-    )
+    sees_on = sliding and is_coupled and method != "all"
+    window = Window.of(situation, situation.reach() if sees_on else steps)
     steps = min(steps, len(window))
     if method == "greedy":
         may_keep_hot = sliding and bool(window.limits.hot_within.any())
@@ -124,12 +118,6 @@ def _solution(
     return solution
 
 
-def _not_put_off(found: Array, paced: Array) -> Array:
-    """A scarce reading always looks better later in the window, and would be put off at every
-    slide. So a search may choose who reads now, but not have fewer on than greedy's pace has."""
-    return found if np.count_nonzero(found[0]) >= np.count_nonzero(paced[0]) else paced
-
-
 class _Search:
     def __init__(
         self, situation: Situation, settings: Settings, deadline: Deadline, earlier: Solution | None
@@ -154,7 +142,7 @@ class _Search:
         found, optimal = exact(window, objective, self._deadline)
         if sliding and window.pacing and window.max_sigma is None:
             start = greedy(window, objective).schedule
-            return _solution(window, settings, _not_put_off(found.schedule, start))
+            return _solution(window, settings, not_put_off(found.schedule, start))
         return replace(_solution(window, settings, *found), optimal=optimal)
 
     def _has_timetable_sequel(self) -> bool:
@@ -170,45 +158,19 @@ class _Search:
         return _solution(window, self._settings, *found)
 
     def _sliding(self, window: Window) -> Solution:
-        """With a value on what the window leaves behind: the covariance, and the batteries."""
-        settings, deadline, bounded = self._settings, self._deadline, window.max_sigma is not None
+        settings, step, ahead = self._settings, self._situation.step, self._ahead
         is_last = self._problem.horizon.ended(int(window.steps[-1]) + 1)
-        if not bounded and (is_last or not window.limits.coupled) and not window.pacing:
-            return self._lookahead(window)
-        if (kept := self._without_search(window)) is not None:
-            return replace(_solution(window, settings, kept), searched=self._searched)
-        objective = objective_of(window, settings, sliding=True)
-        if bounded:
-            schedule = cautious_lookahead(window, objective, deadline, self._ahead).schedule
-        else:
-            start = greedy(window, objective).schedule
-            objective = objective_of(
-                window, settings, prices=battery_prices(window, objective, start)
-            )
-            ahead = start != 0 if self._ahead is None else self._ahead
-            schedule = _not_put_off(lookahead(window, objective, deadline, ahead).schedule, start)
-        return replace(_solution(window, settings, schedule), searched=self._situation.step)
-
-    def _without_search(self, window: Window) -> Array | None:
-        """A schedule that will do for this step: one that holds the bounds and switches nothing on
-        yet, or a recent one that still fits where a search would take long."""
-        idle, recent = completed(window, window.available[:0]), None
-        age = math.inf if self._searched is None else self._situation.step - self._searched
-        if self._ahead is not None and age < self._steps / _SEARCHES_PER_HORIZON:
-            recent = completed(window, self._ahead)
-            if window.max_sigma is None:
-                fits = np.array_equal(recent[0] != 0, self._ahead[0])
-                return recent if fits and is_heavy(window) else None
-        elif window.max_sigma is None or window.situation.usage.goes_cold(
-            window.limits, window.times
+        if (
+            window.max_sigma is None
+            and not window.pacing
+            and (is_last or not window.limits.coupled)
         ):
-            return None
-        schedule = idle if recent is None else recent
-        # To let a warm sensor go off is a choice too.
-        goes_off = window.limits.timed and (window.situation.usage.on & (idle[0] == 0)).any()
-        if goes_off or not np.array_equal(schedule[0], idle[0]):
-            return None
-        return None if excess_of(objective_of(window, self._settings), schedule) else schedule
+            return self._lookahead(window)
+        age = math.inf if self._searched is None else step - self._searched
+        if (kept := without_search(window, settings, ahead, age)) is not None:
+            return replace(_solution(window, settings, kept), searched=self._searched)
+        schedule = searched(window, settings, self._deadline, ahead)
+        return replace(_solution(window, settings, schedule), searched=step)
 
     def _rushed(self, window: Window) -> Solution:
         """Out of time, so it is greedy."""

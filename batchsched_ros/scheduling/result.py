@@ -50,7 +50,8 @@ class Solution:
 class Plan:
     """What ``plan`` returns. Σ is the error covariance of the batch estimate over the horizon.
 
-    Each figure is computed when first read. All cover the user's states only, not the biases.
+    Each figure is computed when first read. None covers the sensors' biases, and only the gain
+    covers the calibration.
     """
 
     def __init__(self, solution: Solution) -> None:

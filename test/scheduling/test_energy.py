@@ -85,9 +85,9 @@ def walk(bound, steps=10, **keys):
 
 @pytest.mark.parametrize("method", ["greedy", "lookahead", "timetable", "exact", "trigger"])
 def test_a_warm_up_far_longer_than_the_horizon_begins_in_time(method):
-    run = simulate(build_problem(walk(100.5, steps=4, warm_up=40)), method, steps=320)
+    run = simulate(build_problem(walk(50.5, steps=3, warm_up=20)), method, steps=160)
     assert run.held == 1
-    assert run.energy <= (3.4 if method == "timetable" else 3) * 41
+    assert run.energy <= (3.4 if method == "timetable" else 3) * 21
 
 
 @pytest.mark.parametrize("method", ["greedy", "lookahead", "timetable"])

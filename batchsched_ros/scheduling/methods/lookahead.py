@@ -6,7 +6,7 @@ from ...numerics.kernel import compiled
 from ...numerics.linalg import Array, Mask
 from ..constraints import Found
 from ..energy import energy_model
-from ..objectives import System, cost_of, energy_price, marginal_gains
+from ..objectives import System, cost_of, marginal_gains
 from ..settings import Deadline
 from ..window import Window
 from .greedy import greedy
@@ -22,45 +22,20 @@ _NEGLIGIBLE = 1e-4  # a pass that saves less than this share of the cost has fou
 # Multiples of the estimated price of energy, tried in turn while a pass finds nothing better.
 _PRICES = (1.0, 0.5, 2.0, 0.0)
 _BEAM_NUMBERS = 20_000_000  # for each of its levels
-_WARM_WORK = 5_000_000  # the multiplications in a window, times the width of a warm start's beam
-_CLEAR_GAIN = 0.3  # of the energy that is at stake
+WARM_WORK = 5_000_000  # the multiplications in a window, times the width of a warm start's beam
 _MOVE_WORK = 20_000  # the multiplications in a window up to which local search makes all its moves
 
 
 def lookahead(
-    window: Window, objective: System, deadline: Deadline, earlier: Mask | None = None
+    window: Window,
+    objective: System,
+    deadline: Deadline,
+    earlier: Mask | None = None,
+    start: Found | None = None,
 ) -> Found:
-    """Improve on greedy, or on ``earlier``: the steps of the previous plan that are still ahead."""
-    return _improved_from(window, objective, deadline, _greedy(window, objective), earlier)
-
-
-def cautious_lookahead(
-    window: Window, objective: System, deadline: Deadline, earlier: Mask | None
-) -> Found:
-    """For a sliding window under ``max_sigma``. Greedy reads at the last moment, which it knows
-    well. In a nonlinear model a small gain over that rests on the forecast, and is seldom had."""
-    start = _greedy(window, objective)
-    found = _improved_from(window, objective, deadline, start, earlier)
-    if window.is_linear:
-        return found
-    energy, usage = energy_model(window.problem), window.situation.usage
-    sooner = (found.schedule[0] != 0) & (start.schedule[0] == 0) & ~usage.on
-    runs = energy.of_run(usage.warm_ups(window.limits, float(window.times[0])))
-    cheapest = energy.per_step.min(where=energy.per_step > 0, initial=runs.max())
-    clear = _CLEAR_GAIN * energy_price(window) * max(runs @ sooner, cheapest)
-    return found if found.cost < start.cost - clear else start
-
-
-def _greedy(window: Window, objective: System) -> Found:
-    """It is slow on a window that is stretched far beyond the horizon, so it stops early there."""
-    found = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
-    is_whole = len(found.schedule) == len(window)
-    return found if is_whole else evaluated(window, objective, found.schedule)
-
-
-def _improved_from(
-    window: Window, objective: System, deadline: Deadline, best: Found, earlier: Mask | None
-) -> Found:
+    """Improve on greedy, or on ``earlier``: the steps of the previous plan that are still ahead.
+    ``start`` is the ``first_guess``, if the caller has it."""
+    best = start or first_guess(window, objective)
     if earlier is not None:
         wanted = best.schedule.copy()
         wanted[: len(earlier)] = earlier[: len(wanted)]
@@ -68,9 +43,11 @@ def _improved_from(
     return improved(window, objective, deadline, best, len(window), warm=earlier is not None)
 
 
-def is_heavy(window: Window) -> bool:
-    """Whether even the narrowest search of it takes long."""
-    return len(window) * window.work() > _WARM_WORK / 2
+def first_guess(window: Window, objective: System) -> Found:
+    """Greedy's. It is slow on a window that is stretched far, so it fills two horizons at most."""
+    found = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
+    is_whole = len(found.schedule) == len(window)
+    return found if is_whole else evaluated(window, objective, found.schedule)
 
 
 def improved(
@@ -85,7 +62,7 @@ def improved(
     width *= 2 if window.limits.coupled or bounded else 1  # for the unlike commitments
     width = min(width, max(_BEAM_NUMBERS // numbers // 4, 1))
     if warm:
-        width = min(width, max(_WARM_WORK // (steps * window.work()), 1))
+        width = min(width, max(WARM_WORK // (steps * window.work()), 1))
     shares = _PRICES if window.limits.energy_limit is not None and not bounded else (1.0,)
     problem, failures = (objective, window.rules, deadline), 0
     for _ in range(1 if warm else PASSES):
@@ -130,21 +107,3 @@ def _price(window: Window, objective: System, schedule: Array) -> float:
     unused = window.available & (schedule == 0) & (costs > 0)
     rates = np.where(unused, marginal_gains(objective, schedule)[0] / np.maximum(costs, 1e-30), 0.0)
     return float(np.sort(rates.max(axis=1))[3 * (len(window) - 1) // 4])
-
-
-def battery_prices(window: Window, objective: System, schedule: Array) -> Array:
-    """(2, m), of a step and of a start: a surcharge on a battery that is further ahead of its pace
-    than the others, and a discount on one that is behind. They do what greedy's weights do to a
-    usual reading of ``schedule``."""
-    energy, limits = energy_model(window.problem), window.limits
-    nothing = window.rules.fixed()
-    gain = cost_of(objective, nothing) - cost_of(objective, schedule)
-    # The next reading gains less than the mean one did.
-    each = min(gain / max(np.count_nonzero(schedule > nothing), 1), _next_gain(objective, schedule))
-    logs = np.log(window.rules.battery_weights())
-    price = each * (logs.mean() - logs) / np.maximum(energy.runs[limits.device], 1e-30)
-    return np.array([energy.per_step * price, limits.start_costs * price])
-
-
-def _next_gain(objective: System, schedule: Array) -> float:
-    return float(np.median(marginal_gains(objective, schedule)[0].max(axis=1)))

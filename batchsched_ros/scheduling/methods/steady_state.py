@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.problem import Problem
+from ...model.sizes import MAX_TIME
 from ...numerics.linalg import Array, Mask
 from ..constraints import Usage
 from ..energy import energy_model
@@ -25,7 +26,7 @@ class Periods(NamedTuple):
 
 
 class SteadyState(NamedTuple):
-    window: Window  # long enough to try the rules on two cycles, from a cold start
+    window: Window  # long enough to try the rules on two cycles, from a start with all off
     periods: Periods
 
     def resembles(self, other: "SteadyState") -> bool:
@@ -82,10 +83,9 @@ def steady_state(window: Window, k: int) -> SteadyState:
     reach = max(_timing_steps(window, gap), 0 if limits.energy_limit is None else horizon)
     steps = np.arange(2 * longest + reach)
     available = np.broadcast_to(usable_at(window, k), (len(steps), sensors))
-    # Every receiver has just read, as in a pattern that keeps it hot.
-    usage = replace(Usage.none(sensors), last_read=np.full(sensors, -gap))
-    if limits.hot_within.any():
-        usage = replace(usage, last_on=np.where(limits.hot_within > 0, -gap, -np.inf))
+    # Every receiver is hot, as in a pattern that keeps it so, and has had its rest.
+    last_on = np.where(limits.hot_within > 0, -MAX_TIME * 2, -np.inf)
+    usage = replace(Usage.none(sensors), last_on=last_on, last_read=np.full(sensors, -gap))
     bounds = None if problem.max_sigma is None else problem.max_sigma[None]
     steady = Window(
         replace(window.situation, usage=usage, past_weights=None, conditions=Conditions()),
