@@ -47,7 +47,7 @@ def fixes_in(problem, played):
     stamps, places = zip(
         *((stamp_of(m), each[0].value[:2]) for m, each in found if each), strict=True
     )
-    return np.array(stamps), np.array(places), conversion.datum
+    return np.array(stamps), np.array(places), conversion.frames.datum
 
 
 class Nodes:
