@@ -27,7 +27,8 @@ class LivePlayback:
         self._first, self._drivers = first, RecordedDrivers(problem, recording)
         self._has_topic = np.array([sensor.topic is not None for sensor in problem.sensors])
         # When each sample is due, its stamp, and its values.
-        samples = [(max(t - first, 0.0), u) for t, u in recording.input_samples()]
+        log = recording.all_inputs
+        samples = [(max(float(t) - first, 0.0), u) for t, u in zip(*log or (), strict=True)]
         self._inputs = deque((time, time, values) for time, values in samples)
         if samples and samples[0][0] and any(t.dynamics.topic for t in problem.targets):
             # The tracker would backdate it if it came on its topic.

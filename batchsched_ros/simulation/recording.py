@@ -8,9 +8,8 @@ import numpy as np
 
 from ..estimation.inputs import InputHistory
 from ..estimation.tracker import Readings, Tracker
-from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
+from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS
 from ..numerics.linalg import Array, Indices, Mask
 
 AVAILABILITIES = ("known", "blind")
@@ -51,12 +50,6 @@ class ReadingLog(NamedTuple):
         return ReadingLog(
             times[chosen], steps[chosen], channels[chosen], values[chosen], variances[chosen]
         )
-
-    def table(self, rows: Indices, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
-        """The values and variances (T, c, d), with each reading in the one of ``rows`` (R,)."""
-        values, variances = np.full(shape, np.nan), np.full(shape, np.nan)
-        values[rows, self.channels], variances[rows, self.channels] = self.values, self.variances
-        return values, None if np.isnan(self.variances).all() else variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,33 +114,9 @@ class Recording:
             reading_log=None if readings is None else readings.where(readings.steps < len(times)),
         )
 
-    def by_stamp(self) -> "Recording":
-        """A table of all the readings, with a row for each step and each stamp between them."""
-        if self.reading_log is None:
-            return self
-        times = np.union1d(self.times, self.reading_log.times)
-        times = times[np.diff(times, prepend=-np.inf) >= MIN_GAP / 2]
-        shape = len(times), *self.values.shape[1:]
-        if np.prod(shape) > 4 * MAX_WINDOW_NUMBERS:
-            raise InputError(f"{len(times)} different stamps are too many for {shape[1]} sensors")
-
-        def rows(stamps: Array) -> Indices:
-            return np.searchsorted(times, stamps, side="right") - 1
-
-        values, variances = self.reading_log.table(rows(self.reading_log.times), shape)
-        truth = np.full((len(times), self.truth.shape[1]), np.nan)
-        truth[rows(self.times)] = self.truth
-        return replace(
-            self, times=times, values=values, truth=truth, variances=variances, reading_log=None
-        )
-
     def retimed(self, problem: Problem) -> Problem:
         """``problem`` with this recording's times. Lists per step repeat."""
         return problem.retimed(self.times)
-
-    def input_samples(self) -> list[tuple[float, Array]]:
-        log = self.all_inputs
-        return [] if log is None else list(zip(log.times.tolist(), log.values, strict=True))
 
     def input_history(self, problem: Problem) -> InputHistory:
         tracker = Tracker(problem)

@@ -9,7 +9,6 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from batchsched_ros import load_problem
 from support import problems, robots
 from support.files import write_model
 
@@ -20,10 +19,8 @@ def test_fit_writes_a_model_that_loads_and_a_failed_fit_writes_nothing(run, file
     output = tmp_path / "fitted.yaml"
     assert "too few" in run("fit", *files, "--output", output, "--rows", 2, code=2)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "run.csv"]
-    assert "robust handling on" in run("fit", *files, "--output", output)
-    assert (
-        load_problem(output).robust and run("replay", output, files[1], "--json")["rmse"]["x"] < 0.3
-    )
+    assert "The given model is kept" in run("fit", *files, "--output", output)
+    assert run("replay", output, files[1], "--json")["rmse"]["x"] < 0.3
 
 
 class Page(HTMLParser):

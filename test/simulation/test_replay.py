@@ -68,9 +68,7 @@ def test_readings_between_the_steps_are_filtered_at_their_own_stamps(tmp_path, s
         )
         assert mean == pytest.approx(gain @ values[: len(seen)], abs=1e-3)
         assert sigma**2 == pytest.approx(1 + time - gain @ (1 + seen), abs=1e-4)
-    whole = run.recording.by_stamp()
-    assert whole.values[~np.isnan(whole.values)] == pytest.approx(values)
-    assert whole.readings.times == pytest.approx(stamps, abs=1e-5)
+    assert run.recording.readings.times == pytest.approx(stamps, abs=1e-5)
 
 
 def test_a_slow_sensor_out_of_phase_comes_in_order_among_a_fast_ones_messages(tmp_path):

@@ -46,7 +46,7 @@ def arranged(
     switched = times - np.minimum(np.diff(times, prepend=start - 2 * _LEAD) // 2, _LEAD)
     for stamps, pick in zip(topics, picks, strict=False):  # a round may begin earlier
         np.minimum(switched, stamps[pick], out=switched, where=pick >= 0)
-    logs, shown = [], []
+    logs, (table, own) = [], np.full((2, *shape), np.nan)
     for (channel, (stamps, numbers)), pick in zip(readings.items(), picks, strict=False):
         size, has = problem.channels[channel].size, pick >= 0
         values = np.zeros((len(stamps), shape[2]))
@@ -62,14 +62,13 @@ def arranged(
         is_used = stamps >= start
         is_used[pick[has]] = True
         logs.append(log.where(is_used))
-        shown.append(log.where(pick[has]))
-    nearest, every = (ReadingLog(*map(np.concatenate, zip(*x, strict=True))) for x in (shown, logs))
-    table, own = nearest.table(nearest.steps, shape)
+        table[has, channel], own[has, channel] = values[pick[has]], variances[pick[has]]
+    every = ReadingLog(*map(np.concatenate, zip(*logs, strict=True)))
     return Recording(
         (times - start) / _SECOND,
         table,
         np.full((len(times), len(problem.state_names)), np.nan),
-        variances=own,
+        variances=None if np.isnan(every.variances).all() else own,
         input_log=_input_log(inputs, start) if inputs else None,
         start=start,
         reading_log=every.where(np.lexsort((every.channels, every.times))),
