@@ -48,13 +48,18 @@ class AnswerWait:
         if self._is_needed:
             self.kept_on = self.kept_on & ~answered & (self._warms_up | ~missed)
 
-    def commit(self, time: float, reading: Mask) -> None:
+    def commit(self, time: float, reading: Mask, doubtful: Mask | None = None) -> None:
+        """A ``doubtful`` sensor that has warmed up is waited for only a few steps."""
         self.asked_at[reading] = time
         before, self._reading = self._reading, reading
         if not (self._is_needed and self._hears_answers and (reading | self.kept_on).any()):
             return
         first = reading > before
-        self._timeouts[first] = time + self.seconds[first]
+        seconds = self.seconds
+        if doubtful is not None:
+            brief = max(FAILING * self._gap, _SLOW_DRIVER)
+            seconds = np.where(doubtful, np.minimum(seconds, brief), seconds)
+        self._timeouts[first] = time + seconds[first]
         waiting = (self.kept_on | first) & reading
         self.kept_on = waiting & (time + self._gap < self._timeouts - MIN_GAP / 2)
         unproven = self._misses.received == 0

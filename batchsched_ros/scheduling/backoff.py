@@ -32,7 +32,8 @@ class SensorBackoff:
     for, is rested until it answers, for twice as many steps after each try.
 
     Under a ``max_sigma``, receivers that read the same states are likely to lose the sky together.
-    So while a cheap one fails, a dearer one is held back, for longer the dearer its try is.
+    So while a cheap one fails, a dearer one is held back, for longer the dearer its try is, and
+    its first try is cut short.
 
     Some sensors, such as AMCL, say nothing while the robot stands. One that fails then is not
     blamed, and its rest ends when the robot moves.
@@ -100,9 +101,10 @@ class SensorBackoff:
         stood, self._stands = self._stands, stands
         if stood and not stands:
             self.excuse(self._failed_standing & self.failing)
-        self.wait.commit(time, reading)
         if not self.is_any_failing:
+            self.wait.commit(time, reading)
             return
+        self.wait.commit(time, reading, (self._dearness(self.failing) > 1) & ~self.failing)
         is_idle = stands or not (self._problem.bounded or reading.any())
         self._clock += _IDLE_STEP if is_idle else 1.0
         self._rest(reading & self.failing & ~self.wait.kept_on)
@@ -153,7 +155,8 @@ class SensorBackoff:
 
 class Reacquisition:
     """The backoff and the search together. While a track is lost its sensors also take turns, since
-    the same few may fit a wrong place for ever."""
+    the same few may fit a wrong place for ever. A linear sensor has no such second solution, so it
+    takes no turns where they cost energy."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._sensors = problem, problem.channel_sensors
@@ -161,6 +164,9 @@ class Reacquisition:
         is_limited = any(channel.model.is_limited for channel in problem.channels)
         self._search = TargetSearch(problem) if is_limited else None
         self._blocks = np.array([channel.block for channel in problem.channels])
+        self._is_nonlinear = np.array(
+            [sensor.kind not in ("direct", "linear") for sensor in problem.sensors]
+        )[self._sensors]
         self._lost: Mask | None = None  # (c,), the channels of lost blocks, if there are any
         self._had_turn = np.zeros(len(problem.sensors), dtype=bool)
 
@@ -195,6 +201,8 @@ class Reacquisition:
         trust = backoff.trust(self._sensors_of(usable))
         if self._lost is not None:
             lost = self._lost & ~search.unproven if search else self._lost
+            if self._problem.bounded:
+                lost = lost & self._is_nonlinear
             waiting = self._sensors_of(usable & lost) & (trust == 1)
             if self._had_turn[waiting].all():
                 self._had_turn = np.zeros_like(waiting)

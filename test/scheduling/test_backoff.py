@@ -107,3 +107,9 @@ def test_a_rest_ends_when_a_driver_has_been_away_and_is_announced_again():
             scheduler.last.time, Health(np.ones(1), np.zeros(1), 0 * missed, missed)
         )
     assert [scheduler.step(away, *belief) for away in ((), ["cheap"], ())] == [[], [], ["cheap"]]
+
+
+def test_a_lost_track_does_not_make_the_dear_receiver_take_turns():
+    scheduler = Scheduler(driving([CHEAP, DEAR], 1)[0])
+    scheduler.forecast.take_lost(0.0, np.ones(1, dtype=bool))
+    assert [scheduler.step((), np.zeros(3), 4 * np.eye(3)) for _ in range(3)] == [["cheap"]] * 3
