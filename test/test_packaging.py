@@ -9,8 +9,8 @@ import yaml
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "batchsched_ros"
-# Imported only where needed, with a message or a fallback if missing. The last two hold zstd.
-OPTIONAL = {"bond", "rosbags", "backports", "compression"}
+# Imported only where needed, with a message or a fallback if missing. The last three unpack bags.
+OPTIONAL = {"bond", "rosbags", "backports", "compression", "lz4"}
 
 
 def test_every_import_has_a_rosdep_key():
