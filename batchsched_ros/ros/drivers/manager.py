@@ -74,7 +74,7 @@ class Drivers:
         self._topics.advertise(self._modes if with_topics else {})
         self._tell()
 
-    def set_sensors(self, sensors: Sequence[Sensor], period: float = 0.0) -> None:
+    def set_sensors(self, sensors: Sequence[Sensor], period: float) -> None:
         """Those of a model. Any that it no longer has are switched off."""
         modes: dict[str, list[str]] = {sensor.device: [] for sensor in sensors}
         for sensor in sensors:
