@@ -20,10 +20,19 @@ from support.ros import DEADLINE, Process, stamp_of
 ORDER = ("model_publisher", "scheduler", "simulator", "tracker")
 
 
+def end_by_signals(probe):
+    """The nodes share their handlers, and SIGTERM ends those of every other test."""
+    others = itertools.cycle([[signal.SIGINT] * 2, [signal.SIGINT]])
+    for process in probe.processes:
+        for number in [signal.SIGHUP] if process.name == "scheduler" else next(others):
+            process.popen.send_signal(number)
+    assert {process.popen.wait(DEADLINE) for process in probe.processes} == {0}
+
+
 @pytest.mark.parametrize("order", [ORDER, ORDER[::-1]], ids=["model first", "model last"])
-def test_any_order(probe, order):
+def test_any_order_and_a_hang_up_that_leaves_the_sensors_on(probe, order):
     for node in order:
-        probe.start(node, **({"model_file": FIELD} if node == "model_publisher" else {}))
+        probe.start(node, model_file=FIELD, idle_state="enable")
         probe.wait(lambda node=node: probe.is_up(node), node)
     estimates = probe.listen(StateEstimate, "state_estimate")
     truths = probe.listen(StateEstimate, "truth")
@@ -32,6 +41,11 @@ def test_any_order(probe, order):
         lambda: len(errors(estimates, truths)) > 20 and errors(estimates, truths)[-5:].max() < 1,
         "a track",
     )
+    names = load_problem(FIELD).sensor_names
+    enables = [probe.listen(Bool, f"sensors/{name}/enable", qos.LATCHED) for name in names]
+    probe.wait(lambda: all(enables), "the enable topics")
+    end_by_signals(probe)
+    probe.wait(lambda: all(heard[-1].data for heard in enables), "all six on, not two")
 
 
 def test_a_killed_scheduler_resumes_on_the_same_times_and_availability(probe):
@@ -79,23 +93,12 @@ def test_a_best_effort_model_is_diagnosed_by_name(probe):
     probe.wait_for_status(f"{probe.namespace}/probe publishes system_model with best-effort")
 
 
-def test_signals_end_every_node_cleanly(probe, tmp_path):
-    """The nodes share their handlers, and SIGTERM ends those of every other test."""
+def test_signals_end_the_other_nodes_cleanly(probe, tmp_path):
     model, recording = scenarios.replay_files(tmp_path)
-    for node in ("scheduler", "tracker", "simulator", "visualizer"):
-        probe.start(node, method="exact", idle_state="enable")
-    probe.start("model_publisher", model_file=model)
-    probe.start("player", model_file=model, recording_file=recording, exit_when_done=False)
-    probe.wait(lambda: all(probe.is_up(each.name) for each in probe.processes), "the nodes")
-    names = probe.next_activations(2) and load_problem(model).sensor_names
-    enables = [probe.listen(Bool, f"sensors/{name}/enable", qos.LATCHED) for name in names]
-    probe.wait(lambda: all(enables) and not all(e[-1].data for e in enables), "one to be off")
-    signals = itertools.cycle([[signal.SIGHUP], [signal.SIGINT], [signal.SIGINT] * 2])
-    for process in probe.processes:
-        for number in next(signals):
-            process.popen.send_signal(number)
-    probe.wait(lambda: all(heard[-1].data for heard in enables), "the idle state")
-    assert [process.popen.wait(DEADLINE) for process in probe.processes] == [0] * 6
+    probe.start("visualizer")
+    probe.start("player", model_file=model, recording_file=recording)
+    probe.wait(lambda: probe.is_up("visualizer") and probe.is_up("player"), "the nodes")
+    end_by_signals(probe)
 
 
 def test_interrupts_while_starting_and_stopping(probe):
