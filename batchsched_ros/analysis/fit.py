@@ -90,7 +90,12 @@ def fit(
 def _noise(search: Search, start: Noise) -> tuple[Levels | None, float, bool]:
     """The levels, unless the given ones are as good; the factor that they need for σ to cover the
     errors; and whether the errors are steady."""
-    space, best = search.space, Composite(search).optimised(start)
+    space, composite = search.space, Composite(search)
+    squares = [held_out.nis(block, space.given, search.threshold) for block in search.blocks]
+    if np.mean(np.concatenate(squares) > search.threshold**2) > 0.25:
+        # With so many outliers the loss is too rough to descend, and the Gaussian one is not.
+        start = composite.optimised(start, robust=False)
+    best = composite.optimised(start)
     levels = space.levels(best.point, best.biased)
     unsteadiness = held_out.unsteadiness(search.blocks, levels, search.threshold)
     if unsteadiness < _UNSTEADY:

@@ -57,23 +57,32 @@ def prediction_losses(blocks: Sequence[LinearisedBlock], levels: Levels, thresho
     return losses
 
 
+def nis(block: LinearisedBlock, levels: Levels, threshold: float) -> Array:
+    """(R,): the normalised innovations squared, with all the readings."""
+    runs = Runs(block, block.thinned(1))
+    moves, readings = runs.system(levels)
+    errors, variances, _ = innovations(
+        moves, readings, threshold, runs.pushes, readings.rows[:, :0]
+    )
+    return errors**2 / variances
+
+
 def unsteadiness(blocks: Sequence[LinearisedBlock], levels: Levels, threshold: float) -> float:
     """By how many standard errors the innovations are larger at some times than at others. Under a
     true model they are not, even with outliers. It is an analysis of variance of their squares."""
     between = within = count = scalars = 0.0
     for block in blocks:
-        runs = Runs(block, block.thinned(1))
-        moves, readings = runs.system(levels)
-        errors, variances, _ = innovations(
-            moves, readings, threshold, runs.pushes, readings.rows[:, :0]
-        )
-        squares = np.minimum(errors**2 / variances, 9.0)
-        keys = _cells(block) * len(block.block.channels) + block.scalars.slots
+        slots, squares = block.scalars.slots, np.minimum(nis(block, levels, threshold), 9.0)
+        squares -= (np.bincount(slots, squares) / np.maximum(np.bincount(slots), 1))[slots]
+        keys = _cells(block) * len(block.block.channels) + slots
         cells, sizes = np.unique(keys, return_inverse=True, return_counts=True)[1:]
         means = np.bincount(cells, squares) / sizes
-        between += sizes @ (means - squares.mean()) ** 2
+        between += sizes @ means**2
         within += ((squares - means[cells]) ** 2).sum()
-        count, scalars = count + len(sizes) - 1, scalars + len(squares) - len(sizes)
+        count, scalars = (
+            count + len(sizes) - len(np.unique(slots)),
+            scalars + len(squares) - len(sizes),
+        )
     if not (count and within):
         return np.inf
     excess = between / count / (within / scalars) - 1

@@ -69,21 +69,21 @@ class Composite:
                 runs = Runs(block, each, slopes.pushes)
                 self.runs.append((runs, slopes, kept.sum() / len(runs.picks) / len(rates)))
 
-    def loss(self, levels: Levels) -> tuple[float, Array]:
+    def loss(self, levels: Levels, *, robust: bool = True) -> tuple[float, Array]:
         """The negative log-likelihood, and its gradient by the point."""
-        gradient = self._space.zeros()
+        gradient, threshold = self._space.zeros(), self._threshold if robust else 1e9
         with np.errstate(all="ignore"):
-            loss = sum(runs.loss(levels, self._threshold, gradient, w) for runs, _, w in self.runs)
+            loss = sum(runs.loss(levels, threshold, gradient, w) for runs, _, w in self.runs)
         return loss, self._space.gradient(gradient)
 
-    def optimised(self, start: Noise) -> Noise:
+    def optimised(self, start: Noise, *, robust: bool = True) -> Noise:
         from scipy.optimize import minimize  # slow to import
 
         stretch = np.sqrt(1 + self._curvature(start.biased))
 
         def penalised(stretched: Array) -> tuple[float, Array]:
             point = stretched / stretch
-            loss, slope = self.loss(self._space.levels(point, start.biased))
+            loss, slope = self.loss(self._space.levels(point, start.biased), robust=robust)
             if not np.isfinite(loss + slope.sum()):
                 return np.inf, point
             return loss + point @ point / 2, (slope + point) / stretch
