@@ -13,7 +13,10 @@ from batchsched_ros.analysis.fit import fit
 from batchsched_ros.files.model_file import plain_model
 from common import machine, show
 
-WITH_TRUTH = ("woods", "plaza", "mrclam", "team")
+# Each with a max_sigma in metres that it can hold, if there is one.
+WITH_TRUTH = {"woods": 0.06, "plaza": 0.4, "mrclam": 0.5, "team": 0.4, "campus": 3.0}
+WITH_TRUTH |= {"campus_winter": 10.0, "campus_indoors": None}
+HEADER = ("", "RMSE", "within 2σ", "σ / error", "error / max_sigma")
 HEADINGS = np.linspace(-np.pi, np.pi, 8, endpoint=False)
 SETTLING = 60.0  # s
 
@@ -27,10 +30,30 @@ def load(folder, name):
     return sys.exit(f"no {name}.yaml with a recording below {folder}")
 
 
-def position_rmse(run, first=0):
-    """Over the rows from ``first`` on, and over all targets."""
-    errors = run.errors[first:, list(run.problem.position_states)]
-    return float(np.sqrt(np.nanmean((errors**2).sum(axis=1)) / len(run.problem.targets)))
+def scores(problem, recording, method="greedy", bound=None):
+    """In the plane, over all targets: the RMSE, the share of the errors within 2σ, the RMS of σ
+    over that of the errors, and the latter over ``bound``."""
+    states = [state for each in problem.target_positions for state in each[:2]]
+    if bound:
+        bounds = {problem.state_names[state]: bound for state in states}
+        problem = build_problem(plain_model(problem) | {"max_sigma": bounds})
+    run = replay(problem, recording, method)
+    errors, sigmas = run.errors[:, states], run.sigmas[:, states]
+    errors, sigmas = errors[~np.isnan(errors)], sigmas[~np.isnan(errors)]
+    rms = float(np.sqrt(np.mean(errors**2)))
+    covered = f"{np.mean(np.abs(errors) <= 2 * sigmas):.0%}"
+    return 2**0.5 * rms, covered, float(np.sqrt(np.mean(sigmas**2))) / rms, bound and rms / bound
+
+
+def fitted_rows(given, recording, bound):
+    """A fit sees none of the truth. The whole recording is scored, with greedy."""
+    third = fit(given, recording.head(len(recording) // 3)).problem
+    fitted = fit(given, recording).problem
+    rows = [("fitted to the first third", *scores(third, recording))]
+    rows.append(("fitted", *scores(fitted, recording)))
+    if bound:
+        rows.append((f"fitted, max_sigma {bound:g}", *scores(fitted, recording, bound=bound)))
+    return rows
 
 
 def without_scales(problem):
@@ -40,18 +63,14 @@ def without_scales(problem):
 
 
 def robot(name, given, recording):
-    """A fit sees the first third, and none of the truth."""
-    third = len(recording) // 3
-    rows = [(m, replay(given, recording, m)) for m in ("greedy", "round_robin", "all")]
-    starts = {"": given}
+    given = given.overridden(budget=1)
+    rows = [(m, *scores(given, recording, m)) for m in ("greedy", "round_robin", "all")]
+    rows += fitted_rows(given, recording, WITH_TRUTH.get(name))
     if any("scale" in sensor for sensor in plain_model(given)["sensors"]):
-        starts[", no scale given"] = bare = without_scales(given)
-        rows.append(("greedy, no scale given", replay(bare, recording)))
-    for note, start in starts.items():
-        fitted = fit(start, recording.head(third)).problem
-        rows.append((f"greedy, fitted{note}", replay(fitted, recording)))
-    errors = [(label, position_rmse(run), position_rmse(run, third)) for label, run in rows]
-    show(f"{name}: position RMSE in m", ("", "whole run", "last two thirds"), errors)
+        bare = without_scales(given)
+        rows.append(("no scale given", *scores(bare, recording)))
+        rows.append(("no scale given, fitted", *scores(fit(bare, recording).problem, recording)))
+    show(f"{name}: position error in m, at a budget of 1", HEADER, rows)
 
 
 def distance_from_fixes(run):

@@ -4,57 +4,37 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from robots import HEADER, fitted_rows, scores
 
 from batchsched_ros import load_problem, load_recording, replay
 from batchsched_ros.analysis.fit import fit
 from common import machine, show
 
-
-def horizontal(run, first=0, smoothed=False):
-    errors = ((run.smoothed if smoothed else run.estimates) - run.truth)[first:, :2]
-    return float(np.sqrt((errors**2).sum(axis=1).mean()))
+MAX_SIGMA = 0.3  # m
 
 
-def spread(runs):
-    errors = [horizontal(run) for run in runs]
-    return f"{np.mean(errors):.4f} ± {np.std(errors):.4f}"
+def horizontal(run):
+    return float(np.sqrt((run.errors[:, :2] ** 2).sum(axis=1).mean()))
+
+
+def schedules(problem, recording):
+    """Round robin is the mean over every starting anchor."""
+    turns = [replay(problem, recording, "round_robin", seed=s) for s in range(len(problem.sensors))]
+    greedy, every = (horizontal(replay(problem, recording, each)) for each in ("greedy", "all"))
+    return greedy, float(np.mean([horizontal(run) for run in turns])), every
 
 
 def main(stems):
     rows = []
     for stem in stems:
-        given = load_problem(f"{stem}.yaml")
-        recording = load_recording(f"{stem}.csv", given)
-        third = len(recording) // 3
-        for label, problem in (
-            ("plain", given),
-            ("fitted", fit(given, recording.head(third)).problem),
-        ):
-            greedy = replay(problem, recording)
-            rows.append(
-                (
-                    Path(stem).name,
-                    label,
-                    horizontal(greedy),
-                    spread(
-                        replay(problem, recording, "round_robin", seed=s)
-                        for s in range(len(given.sensors))
-                    ),
-                    horizontal(replay(problem, recording, "all")),
-                    horizontal(greedy, third),
-                    horizontal(greedy, smoothed=True),
-                )
-            )
-    header = (
-        "run",
-        "model",
-        "greedy",
-        "round robin",
-        "all",
-        "greedy, last 2/3",
-        "greedy, smoothed",
-    )
-    show("Horizontal RMSE in m", header, rows)
+        given, name = load_problem(f"{stem}.yaml"), Path(stem).name
+        recording, one = load_recording(f"{stem}.csv", given), given.overridden(budget=1)
+        models = [("given", *scores(one, recording)), *fitted_rows(one, recording, MAX_SIGMA)]
+        show(f"{name}: horizontal error in m, at a budget of 1", HEADER, models)
+        for label, problem in (("given", given), ("fitted", fit(given, recording).problem)):
+            rows.append((name, label, *schedules(problem, recording)))
+    header = ("run", "model", "greedy", "round robin", "all")
+    show("Horizontal RMSE in m, at each model's own budget", header, rows)
 
 
 if __name__ == "__main__":
