@@ -99,7 +99,7 @@ class Diagnosis:
     def lost(self) -> Mask:
         return np.array(
             [
-                self._is_unanswered(block) or track.state.doubt.is_grave
+                self._is_unanswered(block) or track.state.loss.is_grave
                 for block, track in enumerate(self._tracks)
             ]
         )
@@ -136,12 +136,12 @@ class Diagnosis:
     def _of_tracks(self, time: float) -> list[str]:
         causes: dict[str, list[int]] = {}
         for block, track in enumerate(self._tracks):
-            doubt = track.state.doubt
+            loss = track.state.loss
             if self._is_unanswered(block):
                 cause = "is lost: no sensor that is asked answers"
-            elif doubt.is_contradicted:
+            elif loss.is_contradicted:
                 cause = "is lost: the readings contradict it"
-            elif time < doubt.found + REMEMBERED:
+            elif time < loss.found + REMEMBERED:
                 cause = "was lost, and has been started again from the latest readings"
             elif self._is_out_of_reach(block, time):
                 cause = "may be lost: it is out of every sensor's reach"
@@ -210,7 +210,7 @@ class Diagnosis:
         is_refused = time < self._screening.faults.get(index, (-math.inf, ""))[0] + REMEMBERED
         if is_refused or not channel.model.is_limited:
             return not is_refused
-        is_doubted = self._tracks[channel.block].state.doubt.frames
+        is_doubted = self._tracks[channel.block].state.loss.scans
         return not (is_doubted or channel.block in self._unanswered) and self._is_in_view(
             index, time
         )

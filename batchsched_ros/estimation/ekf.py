@@ -17,7 +17,7 @@ from .innovation import Curvature, Innovations, Reading, curvature, innovations
 from .inputs import InputHistory
 from .robust import Jump, robust_weights
 from .sensor_health import NO_EVIDENCE, Evidence, variance_ratio
-from .track_loss import GATE, Frame, TrackLossDetector, TrackLossState
+from .track_loss import GATE, Scan, TrackLossDetector, TrackLossState
 
 _MOST_AT_ONCE = 25.0  # times its current variance that one reading counts against a sensor
 _STRAY = 8.0  # standard deviations: a lone outlier so far off does a robust filter no harm
@@ -51,7 +51,7 @@ class FilterState(NamedTuple):
     belief: Belief
     channels: dict[int, ChannelHistory]  # by slot
     curvature: Curvature = Curvature([], is_vague=False)
-    doubt: TrackLossState = TrackLossState()
+    loss: TrackLossState = TrackLossState()
 
     def history(self, slot: int) -> ChannelHistory:
         return self.channels.get(slot, _UNREAD)
@@ -63,7 +63,7 @@ class Filter:
         self._memory = (problem.robust or Robustness()).memory
         # A plain linear Kalman filter finds its way back by itself.
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
-        self._recovery = None if is_exact else TrackLossDetector(problem, block, inputs)
+        self._detector = None if is_exact else TrackLossDetector(problem, block, inputs)
         self._inputs, positions = inputs, set(problem.position_states)
         channels = (problem.channels[index] for index in block.channels.tolist())
         self._receivers = {  # the channels that read a position itself
@@ -75,7 +75,7 @@ class Filter:
         time, readings, was_missed = arrival
         if not readings:
             return state._replace(time=time, belief=belief)
-        block, step, doubt = self.block, self._horizon.nearest(time), state.doubt
+        block, step, loss = self.block, self._horizon.nearest(time), state.loss
         seen = innovations(block, step, readings, belief.mean)
         curved = curvature(block.bank, step, belief, seen, state.curvature)
         weights = np.reciprocal(curved.variances)
@@ -86,16 +86,16 @@ class Filter:
             if left_out is not None:
                 rest = {slot: each for slot, each in readings.items() if slot != left_out}
                 return self.update(state, belief, Arrival(time, rest, was_missed))
-        if self._recovery:
-            frame = Frame(time, step, readings, belief, curved.is_vague, was_missed)
-            frame = self._judged(frame, state, seen, nis, spreads, far)
-            doubt, restarted = self._recovery.after(doubt, frame)
+        if self._detector:
+            scan = Scan(time, step, readings, belief, curved.is_vague, was_missed)
+            scan = self._judged(scan, state, seen, nis, spreads, far)
+            loss, restarted = self._detector.after(loss, scan)
             if restarted:  # the noise that was held against the sensors was the track's fault
                 kept = {
                     slot: ChannelHistory(consistency=own.consistency, jump=own.jump)
                     for slot, own in state.channels.items()
                 }
-                return FilterState(time, restarted, kept, doubt=doubt)
+                return FilterState(time, restarted, kept, loss=loss)
 
         histories = [state.history(slot) for slot in seen.slots]
         noise = [each.noise.at(time, self._memory) for each in histories]
@@ -120,7 +120,7 @@ class Filter:
                 own.jump,
             )
         belief = Belief(block.wrapped(bounded(mean)), sqrt_cov)
-        return FilterState(time, belief, channels, curved, doubt)
+        return FilterState(time, belief, channels, curved, loss)
 
     def _with_jumps(
         self, state: FilterState, arrival: Arrival, seen: Innovations, nis: Array, far: list[int]
@@ -154,29 +154,29 @@ class Filter:
 
     def _judged(
         self,
-        frame: Frame,
+        scan: Scan,
         state: FilterState,
         seen: Innovations,
         nis: Array,
         spreads: list[float],
         far: list[int],
-    ) -> Frame:
-        """``frame``, with its outliers and whether it ends a gap."""
+    ) -> Scan:
+        """``scan``, with its outliers and whether it ends a gap."""
         if self._robust:
-            if (began := _gap_start(state, frame.predicted, seen, spreads)) is not None:
-                middle = (began + frame.time) / 2
+            if (began := _gap_start(state, scan.predicted, seen, spreads)) is not None:
+                middle = (began + scan.time) / 2
                 busy = frozenset(slot for slot, own in state.channels.items() if own.time > middle)
-                frame = frame._replace(ends_gap=True, bystanders=busy)
+                scan = scan._replace(ends_gap=True, bystanders=busy)
             # To weigh down what follows a gap would leave most of a large error in place.
-            if frame.ends_gap or state.doubt.follows_gap:
-                busy = (frame if frame.ends_gap else state.doubt.frames[0]).bystanders
+            if scan.ends_gap or state.loss.follows_gap:
+                busy = (scan if scan.ends_gap else state.loss.scans[0]).bystanders
                 near = seen.outliers(nis, self._robust.threshold)
                 far = sorted({*far, *(at for at in near if seen.slots[at] not in busy)})
         if not far:
-            return frame
+            return scan
         excesses = (np.linalg.norm(seen.residuals[at]) / (spreads[at] + 1e-18) ** 0.5 for at in far)
         outliers = {seen.slots[at]: float(nis[at]) for at in far}
-        return frame._replace(outliers=outliers, excess=float(max(excesses)))
+        return scan._replace(outliers=outliers, excess=float(max(excesses)))
 
 
 def _gap_start(

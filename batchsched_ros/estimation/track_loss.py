@@ -26,13 +26,13 @@ from .smoother import batch_of
 GATE = 4.0  # standard deviations, beyond which a reading is an outlier
 _WINDOW = 8  # readings of a sensor, and times of any, that are remembered
 _STALE = 60.0  # s after which the outliers of a sensor that has stopped reading are forgotten
-_OUTLIERS = 4  # frames with an outlier, after which the track is doubted instead of the sensors
-_AFTER_GAP = 4  # frames in which one outlier is enough, but for the first
-_PAUSE = 12  # frames without an attempt, after one has failed
+_OUTLIERS = 4  # scans with an outlier, after which the track is doubted instead of the sensors
+_AFTER_GAP = 4  # scans in which one outlier is enough, but for the first
+_PAUSE = 12  # scans without an attempt, after one has failed
 _ANY_ANGLE = 2.0  # rad, the standard deviation of an unknown angle
 
 
-class Frame(NamedTuple):
+class Scan(NamedTuple):
     """The readings of one time, and how they compare with the prediction."""
 
     time: float
@@ -48,19 +48,19 @@ class Frame(NamedTuple):
 
 
 class TrackLossState(NamedTuple):
-    frames: tuple[Frame, ...] = ()  # since the oldest cause for doubt
+    scans: tuple[Scan, ...] = ()  # since the oldest cause for doubt
     prior: Belief | None = None  # at the first of them, while a restart has no single answer yet
     pause: int = 0
     found: float = -np.inf  # when a contradicted belief was last replaced
 
     @property
     def follows_gap(self) -> bool:
-        return 0 < len(self.frames) < _AFTER_GAP and self.frames[0].ends_gap
+        return 0 < len(self.scans) < _AFTER_GAP and self.scans[0].ends_gap
 
     @property
     def is_contradicted(self) -> bool:
         """Whether no reading has agreed with the belief of late."""
-        last = self.frames[-_OUTLIERS:]
+        last = self.scans[-_OUTLIERS:]
         return len(last) == _OUTLIERS and all(len(f.outliers) == len(f.readings) for f in last)
 
     @property
@@ -75,70 +75,70 @@ class TrackLossDetector:
         self._channels = [problem.channels[index] for index in block.channels.tolist()]
         self._readers = Counter(state for channel in self._channels for state in channel.states)
 
-    def after(self, doubt: TrackLossState, frame: Frame) -> tuple[TrackLossState, Belief | None]:
-        """The doubt after ``frame``, and the belief to go on from if it is not the filter's."""
-        if not (doubt.frames or doubt.pause or frame.outliers or frame.is_vague or frame.ends_gap):
-            return doubt, None
-        if doubt.prior is not None:
-            return self._acquired(doubt, (*doubt.frames, frame), doubt.prior)
-        follows_gap = doubt.follows_gap
+    def after(self, loss: TrackLossState, scan: Scan) -> tuple[TrackLossState, Belief | None]:
+        """The state after ``scan``, and the belief to go on from if it is not the filter's."""
+        if not (loss.scans or loss.pause or scan.outliers or scan.is_vague or scan.ends_gap):
+            return loss, None
+        if loss.prior is not None:
+            return self._acquired(loss, (*loss.scans, scan), loss.prior)
+        follows_gap = loss.follows_gap
         if not follows_gap:
-            frames = (frame,) if frame.ends_gap else _remembered((*doubt.frames, frame))
-        elif frame.outliers or not frame.readings.keys() <= doubt.frames[0].bystanders:
-            frames = (*doubt.frames, frame)
+            scans = (scan,) if scan.ends_gap else _remembered((*loss.scans, scan))
+        elif scan.outliers or not scan.readings.keys() <= loss.scans[0].bystanders:
+            scans = (*loss.scans, scan)
         else:
-            return doubt, None
-        doubt = TrackLossState(frames, None, max(doubt.pause - 1, 0), doubt.found)
-        if doubt.pause:
-            return doubt, None
-        latest = frames if follows_gap else _since_outlier(frames[-_WINDOW:])
+            return loss, None
+        loss = TrackLossState(scans, None, max(loss.pause - 1, 0), loss.found)
+        if loss.pause:
+            return loss, None
+        latest = scans if follows_gap else _since_outlier(scans[-_WINDOW:])
         # A vague belief hides outliers, so those that came just before count.
-        is_doubted = frame.outliers or (follows_gap and frame.is_vague and frames[0].outliers)
-        if is_doubted and (follows_gap or self._outvote_the_track(frames)):
-            frames = latest if self._outvote_the_track(latest) else frames
+        is_doubted = scan.outliers or (follows_gap and scan.is_vague and scans[0].outliers)
+        if is_doubted and (follows_gap or self._outvote_the_track(scans)):
+            scans = latest if self._outvote_the_track(latest) else scans
             if not self._problem.robust:
-                screened, belief = self._without_outliers(frames)
+                screened, belief = self._without_outliers(scans)
                 if not self._outvote_the_track(screened):
-                    # Older frames are thinned out, so a belief from them lacks readings.
-                    doubt = doubt._replace(frames=_since_outlier(screened))
-                    return doubt, belief if len(frames) == len(latest) else None
-            prior = self._widened(frames)
-            result, nis = self._restart(frames, prior), _total_nis(frames)
+                    # Older scans are thinned out, so a belief from them lacks readings.
+                    loss = loss._replace(scans=_since_outlier(screened))
+                    return loss, belief if len(scans) == len(latest) else None
+            prior = self._widened(scans)
+            result, nis = self._restart(scans, prior), _total_nis(scans)
             # Real noise is often larger than modelled, but far smaller than a lost track's errors.
-            if result.misfit < max(min(3 * _count(frames), nis / 2), nis / 50):
-                return _settled(doubt._replace(found=frame.time), frames, prior, result)
-            doubt = doubt._replace(pause=_PAUSE if len(frames) >= _WINDOW else 0)
-        return self._acquired(doubt, (frame,), frame.predicted) if frame.is_vague else (doubt, None)
+            if result.misfit < max(min(3 * _count(scans), nis / 2), nis / 50):
+                return _settled(loss._replace(found=scan.time), scans, prior, result)
+            loss = loss._replace(pause=_PAUSE if len(scans) >= _WINDOW else 0)
+        return self._acquired(loss, (scan,), scan.predicted) if scan.is_vague else (loss, None)
 
     def _acquired(
-        self, doubt: TrackLossState, frames: tuple[Frame, ...], prior: Belief
+        self, loss: TrackLossState, scans: tuple[Scan, ...], prior: Belief
     ) -> tuple[TrackLossState, Belief | None]:
-        result = self._restart(frames, prior)
-        if result.misfit > 25 + 4 * _count(frames):
-            return doubt._replace(frames=doubt.frames or frames, prior=None), None
-        return _settled(doubt, frames, prior, result)
+        result = self._restart(scans, prior)
+        if result.misfit > 25 + 4 * _count(scans):
+            return loss._replace(scans=loss.scans or scans, prior=None), None
+        return _settled(loss, scans, prior, result)
 
-    def _outvote_the_track(self, frames: Sequence[Frame]) -> bool:
+    def _outvote_the_track(self, scans: Sequence[Scan]) -> bool:
         """Whether the outliers are too many to be the sensors' fault."""
-        doubting = [frame for frame in frames if frame.outliers]
-        slots = {slot for frame in doubting for slot in frame.outliers}
-        if frames[-1].was_missed and any(self._channels[i].model.is_limited for i in slots):
+        doubting = [scan for scan in scans if scan.outliers]
+        slots = {slot for scan in doubting for slot in scan.outliers}
+        if scans[-1].was_missed and any(self._channels[i].model.is_limited for i in slots):
             return True  # the target is not where it was looked for
         states = (state for slot in slots for state in self._channels[slot].states)
         is_alone = len(slots) == 1 and any(self._readers[state] > 1 for state in states)
         return len(doubting) >= (_WINDOW if is_alone else _OUTLIERS)
 
-    def _without_outliers(self, frames: Sequence[Frame]) -> tuple[tuple[Frame, ...], Belief]:
-        """The frames and the last belief of a filter that leaves out the outliers."""
-        block, belief, screened = self._block, frames[0].predicted, list[Frame]()
-        for frame in frames:
+    def _without_outliers(self, scans: Sequence[Scan]) -> tuple[tuple[Scan, ...], Belief]:
+        """The scans and the last belief of a filter that leaves out the outliers."""
+        block, belief, screened = self._block, scans[0].predicted, list[Scan]()
+        for scan in scans:
             if screened:
-                belief = self._inputs.predict(block, belief, screened[-1].time, frame.time)
-            seen = innovations(block, frame.step, frame.readings, belief.mean)
+                belief = self._inputs.predict(block, belief, screened[-1].time, scan.time)
+            seen = innovations(block, scan.step, scan.readings, belief.mean)
             nis = seen.normalised(belief, np.ones(len(seen.slots)))[0]
             far = seen.outliers(nis, GATE)
             outliers = {seen.slots[at]: nis[at] for at in far}
-            screened.append(frame._replace(predicted=belief, outliers=outliers))
+            screened.append(scan._replace(predicted=belief, outliers=outliers))
             rows, residuals = (
                 np.delete(seen.whitened_jacobian, far, 0),
                 np.delete(seen.residuals, far, 0),
@@ -146,72 +146,72 @@ class TrackLossDetector:
             belief = belief.update(rows.reshape(-1, block.size), residuals.ravel())
         return tuple(screened), belief._replace(mean=block.wrapped(belief.mean))
 
-    def _widened(self, frames: Sequence[Frame]) -> Belief:
-        """The belief before ``frames``, with room for the outliers' targets to be
+    def _widened(self, scans: Sequence[Scan]) -> Belief:
+        """The belief before ``scans``, with room for the outliers' targets to be
         anywhere that these suggest."""
-        block, (mean, sqrt_cov) = self._block, frames[0].predicted
-        read = {s for frame in frames for i in frame.outliers for s in self._channels[i].states}
+        block, (mean, sqrt_cov) = self._block, scans[0].predicted
+        read = {s for scan in scans for i in scan.outliers for s in self._channels[i].states}
         doubted = np.zeros(block.size)
         for target in block.targets:
             span = self._problem.target_states[target]
             if read.intersection(range(span.start, span.stop)):
                 doubted[block.layout.targets[target]] = 1.0
         sigma = np.linalg.norm(sqrt_cov, axis=1) + np.linalg.norm(
-            frames[-1].predicted.sqrt_cov, axis=1
+            scans[-1].predicted.sqrt_cov, axis=1
         )
-        sigma *= doubted * 3 * max(frame.excess for frame in frames)
+        sigma *= doubted * 3 * max(scan.excess for scan in scans)
         sigma = np.minimum(sigma, np.where(block.angles, _ANY_ANGLE, ANY_SIGMA))
         return Belief(mean, triangle(np.vstack((sqrt_cov.T, np.diag(sigma)))).T)
 
-    def _restart(self, frames: Sequence[Frame], prior: Belief) -> Restart:
-        times, readings = np.array([f.time for f in frames]), [f.readings for f in frames]
+    def _restart(self, scans: Sequence[Scan], prior: Belief) -> Restart:
+        times, readings = np.array([f.time for f in scans]), [f.readings for f in scans]
         batch = batch_of(self._problem, self._block, prior, times, readings)
         return restart(self._block, self._channels, self._inputs, batch)
 
 
 def _settled(
-    doubt: TrackLossState, frames: tuple[Frame, ...], prior: Belief, result: Restart
+    loss: TrackLossState, scans: tuple[Scan, ...], prior: Belief, result: Restart
 ) -> tuple[TrackLossState, Belief]:
     """Take a restart. If it has rivals, it is made again with the next readings, for a while."""
     if not len(result.rivals):
-        return TrackLossState(found=doubt.found), result.belief
-    if len(frames) < _WINDOW:
-        explained = tuple(frame._replace(outliers={}, ends_gap=False) for frame in frames)
-        return TrackLossState(explained, prior, 0, doubt.found), result.covering
-    return TrackLossState(pause=_PAUSE, found=doubt.found), result.belief
+        return TrackLossState(found=loss.found), result.belief
+    if len(scans) < _WINDOW:
+        explained = tuple(scan._replace(outliers={}, ends_gap=False) for scan in scans)
+        return TrackLossState(explained, prior, 0, loss.found), result.covering
+    return TrackLossState(pause=_PAUSE, found=loss.found), result.belief
 
 
-def _remembered(frames: Sequence[Frame]) -> tuple[Frame, ...]:
-    """The last few frames, each sensor's latest, and those with an outlier that still stands: at
+def _remembered(scans: Sequence[Scan]) -> tuple[Scan, ...]:
+    """The last few scans, each sensor's latest, and those with an outlier that still stands: at
     least half of its sensor's readings from then on are outliers too."""
     kept, read, far = [], Counter[int](), Counter[int]()
-    for age, frame in enumerate(reversed(frames)):
-        latest = [slot for slot in frame.readings if slot not in read]
-        read.update(frame.readings.keys())
-        far.update(frame.outliers.keys())
+    for age, scan in enumerate(reversed(scans)):
+        latest = [slot for slot in scan.readings if slot not in read]
+        read.update(scan.readings.keys())
+        far.update(scan.outliers.keys())
         if age < _WINDOW:
-            kept.append(frame)
-        elif latest and frame.time < frames[-1].time - _STALE:
+            kept.append(scan)
+        elif latest and scan.time < scans[-1].time - _STALE:
             read.update(latest * _WINDOW)
         elif (
             standing := {
                 slot: nis
-                for slot, nis in frame.outliers.items()
+                for slot, nis in scan.outliers.items()
                 if read[slot] <= min(2 * far[slot], _WINDOW)
             }
         ) or latest:
-            kept.append(frame._replace(outliers=standing))
+            kept.append(scan._replace(outliers=standing))
     return _since_outlier(kept[::-1])
 
 
-def _since_outlier(frames: Sequence[Frame]) -> tuple[Frame, ...]:
-    return tuple(dropwhile(lambda frame: not frame.outliers, frames))
+def _since_outlier(scans: Sequence[Scan]) -> tuple[Scan, ...]:
+    return tuple(dropwhile(lambda scan: not scan.outliers, scans))
 
 
-def _count(frames: Sequence[Frame]) -> int:
+def _count(scans: Sequence[Scan]) -> int:
     """The numbers that were read."""
-    return sum(len(reading.value) for frame in frames for reading in frame.readings.values())
+    return sum(len(reading.value) for scan in scans for reading in scan.readings.values())
 
 
-def _total_nis(frames: Sequence[Frame]) -> float:
-    return sum(sum(frame.outliers.values()) for frame in frames)
+def _total_nis(scans: Sequence[Scan]) -> float:
+    return sum(sum(scan.outliers.values()) for scan in scans)
