@@ -36,8 +36,7 @@ class FilterLog(NamedTuple):
 class Batch(NamedTuple):
     """What is known of one block over T times."""
 
-    start: float
-    prior: Belief  # at `start`
+    prior: Belief  # at the first
     times: Array  # (T,)
     steps: Indices  # (T,), the nearest of the model's
     values: Array  # (T, c, d), NaN where there is no reading
@@ -54,23 +53,21 @@ class Outliers(NamedTuple):
     """How a robust model weighs its readings."""
 
     threshold: float
-    noise_ratios: Array  # (T, c), observed over modelled standard deviation
+    variance_ratios: Array  # (T, c), observed over modelled
     sizes: Array  # (c,), components of each reading
 
 
 def smooth(problem: Problem, log: FilterLog, times: Array, means: Sequence[Array]) -> list[Array]:
     """Each block's states (T, N) at the sorted ``times``, given all the readings of ``log``,
-    whenever they were taken. ``means`` are the filter's at those times."""
+    whenever they were taken. The first time is the model's, and ``means`` are the filter's."""
     paths = []
     for block, updates, filtered in zip(problem.blocks, log.updates, means, strict=True):
         stamps = np.array([update.time for update in updates])
         knots = np.sort(np.append(times, stamps))
         knots = knots[np.diff(knots, prepend=-np.inf) > MIN_GAP / 2]
         wanted, read = (knots.searchsorted(each, "right") - 1 for each in (times, stamps))
-        guess, ratios = (
-            np.empty((len(knots), block.size)),
-            np.ones((len(knots), len(block.channels))),
-        )
+        guess = np.empty((len(knots), block.size))
+        ratios = np.ones((len(knots), len(block.channels)))
         guess[wanted] = filtered
         readings: list[BlockReadings] = [{}] * len(knots)
         for k, update in zip(read.tolist(), updates, strict=True):
@@ -80,8 +77,7 @@ def smooth(problem: Problem, log: FilterLog, times: Array, means: Sequence[Array
         outliers = None
         if problem.robust:
             sizes = np.array([problem.channels[index].size for index in block.channels.tolist()])
-            outliers = Outliers(problem.robust.threshold, np.sqrt(ratios), sizes)
-        batch = batch._replace(start=problem.horizon.time(0))
+            outliers = Outliers(problem.robust.threshold, ratios, sizes)
         paths.append(smoothed(block, log.inputs, batch, guess, outliers).means[wanted])
     return paths
 
@@ -89,7 +85,6 @@ def smooth(problem: Problem, log: FilterLog, times: Array, means: Sequence[Array
 def batch_of(
     problem: Problem, block: Block, prior: Belief, times: Array, readings: Sequence[BlockReadings]
 ) -> Batch:
-    """``prior`` is the belief at the first of the ``times``."""
     values, variances = np.full((2, len(times), *block.bank.shape[:2]), np.nan)
     for k, each in enumerate(readings):
         if each:
@@ -97,7 +92,7 @@ def batch_of(
             variances[k] = np.nan if own is None else own
     steps = np.array([problem.horizon.nearest(time) for time in times.tolist()])
     given = None if np.isnan(variances).all() else variances
-    return Batch(float(times[0]), prior, times, steps, values, given)
+    return Batch(prior, times, steps, values, given)
 
 
 def smoothed(
@@ -105,7 +100,7 @@ def smoothed(
 ) -> Smoothed:
     """Gauss-Newton from the path ``guess`` (T, N). Each iteration is a linear smoother of the
     offsets from that path."""
-    starts = np.append(batch.start, batch.times[:-1])
+    starts = np.append(batch.times[0], batch.times[:-1])
     is_exact = block.is_linear and block.bank.is_linear and not outliers
     for _ in range(1 if is_exact else _ITERATIONS):
         before = np.vstack((batch.prior.mean, guess[:-1]))
@@ -113,20 +108,14 @@ def smoothed(
         offsets = block.wrapped((A @ before[..., None])[..., 0] + offsets - guess)
         at, slots, rows, residuals = _linearised(block, batch, guess)
         if outliers:
-            weights = outliers.noise_ratios[at, slots] ** -2.0
+            weights = outliers.variance_ratios[at, slots] ** -1.0
             distances = np.sqrt(weights * (residuals**2).sum(axis=1) / outliers.sizes[slots])
             scale = np.sqrt(weights * outlier_weights(distances, outliers.threshold))[:, None]
             rows, residuals = rows * scale[..., None], residuals * scale
         ends = np.searchsorted(at, np.arange(len(guess)), side="right") * rows.shape[1]
+        rows = rows.reshape(-1, block.size)
         shifts, sqrt_cov, misfit = compiled.smoothed_means(
-            batch.prior.sqrt_cov,
-            A,
-            noise,
-            offsets,
-            rows.reshape(-1, block.size),
-            residuals.ravel(),
-            ends,
-            ANY_SIGMA,
+            batch.prior.sqrt_cov, A, noise, offsets, rows, residuals.ravel(), ends, ANY_SIGMA
         )
         guess = guess + shifts
     return Smoothed(guess, sqrt_cov, misfit)

@@ -44,8 +44,7 @@ class Tracker:
             for block, belief in zip(problem.blocks, priors(problem), strict=True)
         ]
         self._requests = Requests(problem, self.inputs)
-        self.misses = self._requests.misses
-        self.received, self.missed = self.misses.received, self.misses.missed  # (m,)
+        self.received, self.missed = self._requests.misses.received, self._requests.misses.missed
         self._screening = Screening(problem, self._tracks)
         self._diagnosis = Diagnosis(problem, self._tracks, self._requests, self._screening)
 

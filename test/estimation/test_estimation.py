@@ -85,11 +85,11 @@ def test_a_bearing_across_the_branch_cut():
     assert tracker.beliefs[0].mean[1] == pytest.approx(-0.101, abs=0.002)
 
 
-def test_a_million_steps_of_noise_1e_12_beside_a_prior_of_1e6():
+def test_a_million_readings_of_noise_1e_12_beside_a_prior_of_1e6():
     mean, root = np.zeros(2), 1e3 * np.eye(2)
     seen, unseen = np.array([0.6, 0.8]), np.array([0.8, -0.6])
-    (A, noise, _), rows, residual = Transition.still(2), 1e6 * seen[None], np.zeros(1)
-    for _ in range(1_000_000):
+    (A, noise, _), rows, residual = Transition.still(2), np.tile(1e6 * seen, (20, 1)), np.zeros(20)
+    for _ in range(50_000):
         mean, root = kernel.update(mean, kernel.predict(root, A, noise), rows, residual)
     assert np.isfinite(root).all() and np.linalg.svd(root)[1].min() > 0
     assert np.sum((seen @ root) ** 2) < 1e-12
