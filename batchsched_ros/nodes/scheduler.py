@@ -8,6 +8,7 @@ import threading
 import traceback
 from itertools import compress
 
+import scipy.special  # noqa: F401  # now, or its import would hold up an early activation
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
 

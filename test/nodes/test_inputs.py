@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
-from visualization_msgs.msg import MarkerArray
 
 from batchsched_ros import build_problem
 from batchsched_ros.estimation.tracker import Tracker
@@ -24,7 +23,6 @@ from batchsched_ros.ros.codecs import messages
 from batchsched_ros.ros.codecs.model import to_message
 from batchsched_ros.ros.node import qos
 from support import problems
-from support.files import FIELD
 from support.ros import stamp_of
 
 
@@ -223,27 +221,3 @@ def test_a_noisy_and_a_silent_sensor_are_noticed_and_avoided(probe):
         "both faults",
     )
     assert health[-1].received[0] == 0 and health[-1].missed[0] > 0
-
-
-def test_markers_and_odometry_show_the_estimate(probe):
-    for node in ("scheduler", "tracker", "simulator", "visualizer"):
-        probe.start(node)
-    probe.start("model_publisher", model_file=FIELD)
-    scenes = probe.listen(MarkerArray, "markers", qos.LATCHED)
-    odometry = probe.listen(Odometry, "tracker/odometry")
-
-    def on_track():
-        """Each of the nodes may lag the others for a while."""
-        if len(odometry) > 20 and scenes and scenes[-1].markers[-1].ns == "truth":
-            estimate, truth = (m.pose.position for m in scenes[-1].markers[-2:])
-            nearest = min(abs(o.pose.pose.position.x - estimate.x) for o in odometry[-20:])
-            return math.hypot(estimate.x - truth.x, estimate.y - truth.y) < 1 and nearest < 0.01
-        return False
-
-    def lamps():
-        return sorted(m.color.a == 1.0 for m in scenes[-1].markers if m.ns == "sensors")
-
-    probe.wait(lambda: on_track() and lamps() == [False] * 4 + [True] * 2, "a whole scene")
-    markers = scenes[-1].markers
-    assert sum(m.ns == "views" for m in markers) == 5
-    assert {m.header.frame_id for m in markers} == {odometry[-1].header.frame_id} == {"map"}

@@ -1,32 +1,51 @@
 """The launch tests' scenarios as plain processes. The probe checks that each exits with 0."""
 
-import pytest
-from nav_msgs.msg import Odometry
+import math
 
+from nav_msgs.msg import Odometry
+from visualization_msgs.msg import MarkerArray
+
+from batchsched_ros.ros.node import qos
 from support import scenarios
 from support.files import FIELD, ROOT
 from support.ros import stamp_of
 
 
-@pytest.mark.parametrize(
-    ("scenario", "method"),
-    [
-        (scenarios.one_activation_per_time, "greedy"),
+def test_scheduler(probe):
+    probe.start("scheduler", lead_time=scenarios.LEAD_TIME)
+    scenarios.one_activation_per_time(probe)
+    scenarios.an_unavailable_sensor_is_left_out(probe)
+    for scenario, method in (
         (scenarios.the_budget_holds, "lookahead"),
-        (scenarios.an_unavailable_sensor_is_left_out, "greedy"),
         (scenarios.a_new_model_takes_effect, "exact"),
-    ],
-)
-def test_scheduler(probe, scenario, method):
-    probe.start("scheduler", lead_time=scenarios.LEAD_TIME, method=method)
-    scenario(probe)
+    ):
+        assert probe.set_parameter("method", method).successful
+        scenario(probe)
 
 
-def test_tracking(probe):
-    for node in ("scheduler", "tracker", "simulator"):
+def test_tracking_and_its_markers_and_odometry(probe):
+    for node in ("scheduler", "tracker", "simulator", "visualizer"):
         probe.start(node)
     probe.start("model_publisher", model_file=FIELD)
+    scenes = probe.listen(MarkerArray, "markers", qos.LATCHED)
+    odometry = probe.listen(Odometry, "tracker/odometry")
     scenarios.the_target_is_tracked(probe)
+
+    def on_track():
+        """Each of the nodes may lag the others for a while."""
+        if len(odometry) > 20 and scenes and scenes[-1].markers[-1].ns == "truth":
+            estimate, truth = (m.pose.position for m in scenes[-1].markers[-2:])
+            nearest = min(abs(o.pose.pose.position.x - estimate.x) for o in odometry[-20:])
+            return math.hypot(estimate.x - truth.x, estimate.y - truth.y) < 1 and nearest < 0.01
+        return False
+
+    def lamps():
+        return sorted(m.color.a == 1.0 for m in scenes[-1].markers if m.ns == "sensors")
+
+    probe.wait(lambda: on_track() and lamps() == [False] * 4 + [True] * 2, "a whole scene")
+    markers = scenes[-1].markers
+    assert sum(m.ns == "views" for m in markers) == 5
+    assert {m.header.frame_id for m in markers} == {odometry[-1].header.frame_id} == {"map"}
 
 
 def test_replay(probe, tmp_path):
