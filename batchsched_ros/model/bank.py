@@ -79,6 +79,7 @@ class SensorBank:
         self._groups = [_Group(members, layout) for members in groups.values()]
         self._flat = self._C.reshape(-1, states).T.copy()
         self._rows = frozen(self._whitener @ self._C)
+        self._variances = (self._noise**2).sum(axis=-1)
         self._has_angles = bool(self.angles.any())
         diagonal = self._whitener.diagonal(axis1=2, axis2=3)
         is_diagonal = np.count_nonzero(diagonal) == np.count_nonzero(self._whitener)
@@ -157,15 +158,17 @@ class SensorBank:
         """R^(1/2), which broadcasts to (K, c, d, d)."""
         return self._per_step(steps, inverse=False)
 
-    def variance_ratios(self, steps: Indices, variances: Array) -> Array:
+    def _variance_ratios(self, steps: Indices, variances: Array) -> Array:
         """(1 or K, c, d): the model's variance over the one that counts for each reading."""
-        modelled = (self.noise_roots(steps) ** 2).sum(axis=-1)
+        modelled = self._variances
+        if self._varying_noise:
+            modelled = (self.noise_roots(steps) ** 2).sum(axis=-1)
         ratios = modelled / np.maximum(variances * self._factors, MIN_VARIANCE)
         return np.where(self._reports & (variances > 0), np.minimum(ratios, self._most_ratio), 1.0)
 
     def _whitened(self, steps: Indices, columns: Array, variances: Array | None) -> Array:
         if variances is not None:
-            columns = columns * np.sqrt(self.variance_ratios(steps, variances))[..., None]
+            columns = columns * np.sqrt(self._variance_ratios(steps, variances))[..., None]
         if self._weights is not None:
             return self._weights * columns
         return self._per_step(steps, inverse=True) @ columns

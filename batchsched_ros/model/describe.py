@@ -34,7 +34,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         **({"targets": targets} if problem.targets[0].name else targets[0]),
         sensors=[_device(list(modes), horizon) for _, modes in devices],
         horizon={"steps": horizon.steps, **when},
-        budget=_fitted(np.array(constraints.budget), horizon).tolist(),
+        budget=_written_out(np.array(constraints.budget), horizon).tolist(),
         sites=problem.sites and problem.sites.describe(),
         **_declared(Constraints, constraints),
         **_declared(Problem, problem) | by_name,
@@ -74,16 +74,16 @@ def _by_state(problem: Problem, values: Array | None, absent: float) -> dict[str
     return {name: value for name, value in pairs if value != absent}
 
 
-def _fitted(stack: Array, horizon: Horizon, *, between: bool = False) -> Array:
+def _written_out(stack: Array, horizon: Horizon, *, between: bool = False) -> Array:
     """Lists repeat, so one that an overridden horizon no longer allows is written out in full."""
     lengths = horizon.list_lengths(between=between)
     return stack if len(stack) in lengths else stack[np.arange(lengths[-1]) % len(stack)]
 
 
 def _own_keys(keys: dict[str, Any], horizon: Horizon, *, between: bool = False) -> dict[str, Any]:
-    """The keys of a type, with each stack of matrices fitted to the horizon."""
+    """The keys of a type, with each stack of matrices as long as the horizon allows."""
     return {
-        key: _fitted(value, horizon, between=between) if np.ndim(value) == 3 else value
+        key: _written_out(value, horizon, between=between) if np.ndim(value) == 3 else value
         for key, value in keys.items()
     }
 
@@ -97,7 +97,7 @@ def _target(target: Target, horizon: Horizon) -> dict[str, Any]:
         dynamics=_present(
             type=dynamics.kind,
             **_own_keys(dynamics.describe(), horizon, between=True),
-            u=None if dynamics.u is None else _fitted(dynamics.u, horizon, between=True),
+            u=None if dynamics.u is None else _written_out(dynamics.u, horizon, between=True),
             **_declared(Dynamics, dynamics),
         ),
         prior={"mean": target.prior_mean, "covariance": target.prior_covariance[None]},

@@ -1,4 +1,4 @@
-"""How the whole state of a block moves: its targets and its biases, each by its own dynamics."""
+"""How the whole state of a block moves: each target with its calibration, and the biases."""
 
 import math
 from collections.abc import Sequence

@@ -99,17 +99,13 @@ class Problem:
     def __post_init__(self) -> None:
         refuse_large_blocks(self.targets, self.channels, self.target_blocks, self.horizon.steps)
         refuse_contradictions(self.constraints, self.sensors, self.horizon)
-        if self.route is not None:
-            self._need_a_position("route", self.target_positions[0])
-        if self.zones:
-            self._need_a_position("zones", max(self.target_positions, key=len))
+        cause = "needs a position; name two of the states 'x' and 'y'"
+        if self.route is not None and len(self.target_positions[0]) < 2:
+            fields.refuse("route", cause)
+        if self.zones and max(map(len, self.target_positions)) < 2:
+            fields.refuse("zones", cause)
         if self.max_sigma is None and any(zone.max_sigma is not None for zone in self.zones):
             object.__setattr__(self, "max_sigma", frozen(np.full(len(self.state_names), np.inf)))
-
-    @staticmethod
-    def _need_a_position(key: str, states: Sequence[int]) -> None:
-        if len(states) < 2:
-            fields.refuse(key, "needs a position; name two of the states 'x' and 'y'")
 
     def __repr__(self) -> str:
         return (
@@ -155,16 +151,6 @@ class Problem:
             for s in self.sensors
         )
         return replace(self, sensors=sensors)
-
-    def with_route(self, points: Any) -> "Problem":
-        """A copy with another route, or with none. It shares the blocks and all that is cached."""
-        if points is not None:
-            self._need_a_position("route", self.target_positions[0])
-            points = parse_points(points, "route", 2)
-        copy = object.__new__(Problem)
-        shared = {"blocks": self.blocks, "constraint_arrays": self.constraint_arrays}
-        copy.__dict__.update(self.__dict__, **shared, route=points)
-        return copy
 
     @property
     def bounded(self) -> bool:

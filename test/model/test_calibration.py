@@ -129,6 +129,17 @@ def test_a_plan_counts_the_uncertainty_of_the_wheels(method, objective):
     assert np.allclose(
         result.variances[:, 0], prior.diagonal() - prior[k] ** 2 / (prior[k, k] + 0.09)
     )
+    assert result.gain == pytest.approx(np.log(1 + prior[k, k] / 0.09))
+
+
+def test_the_gain_is_that_of_the_users_states_with_calibration_and_biases():
+    dynamics = {"type": "continuous", "A": 0, "Q": 0.2, "B": 1, "input_bias": {"sigma": 0.5}}
+    sensor = GNSS | {"states": ["x0"], "bias": {"sigma": 0.4}}
+    result, times = plan(build_problem(model_of(dynamics, sensor))), np.arange(4) * 0.5
+    prior = 0.1 + 0.2 * np.minimum.outer(times, times) + 0.25 * np.outer(times, times)
+    posterior = np.linalg.inv(np.linalg.inv(prior) + np.linalg.inv(0.09 * np.eye(4) + 0.16))
+    unsensed, sensed = (np.linalg.slogdet(each)[1] for each in (prior, posterior))
+    assert result.gain == pytest.approx(unsensed - sensed)
 
 
 @pytest.mark.parametrize("states", [["x", "y"], ["y"], ["yaw", "x", "y"]])

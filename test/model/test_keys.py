@@ -91,13 +91,12 @@ def test_a_reported_variance_is_scaled_and_then_follows_its_rule(rule, sigmas):
     assert np.allclose(1 / rows[:, [0, 1], [0, 1]], [sigmas, [0.1, 0.1]])
 
 
-def test_another_route_shares_the_blocks():
-    problem = build_problem(MODEL)
-    other = problem.with_route(np.eye(2))
-    assert other.blocks is problem.blocks and other.route.tolist() == [[1, 0], [0, 1]]
-    assert len(problem.route) == 3 and other.with_route(None).route is None
-    with pytest.raises(InputError, match=r"route\[1\]\[0\]: must be finite"):
-        problem.with_route([[0, 0], [np.nan, 1]])
+def test_a_route_needs_a_position():
+    line = {"type": "constant_velocity", "dimensions": 1, "noise_density": 1}
+    sensor = {"name": "rail", "type": "direct", "states": ["x"], "sigma": 1}
+    model = {"dynamics": line, "prior": {"covariance": 1}, "sensors": [sensor], "budget": 1}
+    with pytest.raises(InputError, match="route: needs a position"):
+        build_problem(model | {key: MODEL[key] for key in ("horizon", "route")})
 
 
 @pytest.mark.parametrize(
