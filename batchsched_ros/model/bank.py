@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.linalg import Array, Indices, Mask, frozen
-from .angles import wrapped
 from .channels import Channel
-from .layout import StateLayout
+from .layout import StateLayout, wrapped
 from .sensors import Linear, Placed
 from .sizes import MIN_VARIANCE
 

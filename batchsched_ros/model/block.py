@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.linalg import Array, Indices, frozen, root_of
-from .angles import wrapped
 from .bank import SensorBank
 from .channels import Channel
 from .dynamics.calibration import Drift
 from .horizon import Horizon
-from .layout import StateLayout
+from .layout import StateLayout, wrapped
 from .motion import BlockMotion
 from .target import Target
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices, frozen
+from ..numerics.linalg import Array, Indices, Mask, frozen
 from .channels import Channel
 from .dynamics.calibration import Calibrated
 from .target import Target
@@ -87,3 +87,8 @@ class StateLayout:
             for at, i in enumerate(range(self.own.stop, self.size))
             if sigma[at] and (i < self.calibration.stop or not rate[at])
         }
+
+
+def wrapped(values: Array, angles: Mask) -> Array:
+    """``values`` with the entries that are ``angles`` brought into [-π, π]."""
+    return values - np.rint(values / (2 * np.pi)) * (2 * np.pi * angles)

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..numerics.linalg import Array, Indices, Mask, frozen
 from . import fields
-from .angles import wrapped
 from .block import Block, Member
 from .channels import Channel, channels_of, coupled_blocks, refuse_large_blocks
 from .constraints import (
@@ -25,6 +24,7 @@ from .constraints import (
 )
 from .horizon import Horizon
 from .keys import model_key
+from .layout import wrapped
 from .places import Zone, parse_points, parse_zones
 from .sensors import Placed, Sensor
 from .sites import Sites

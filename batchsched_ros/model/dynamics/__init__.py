@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..horizon import Horizon
-from ..keys import Keys, declared_keys
-from ..registry import Registry
+from ..keys import Keys, Registry, declared_keys
 from ..sites import Sites
 from .base import Dynamics
 from .field import Field

@@ -14,8 +14,7 @@ from ...numerics.linalg import Array, Indices
 from ..bias import Bias, parse_bias
 from ..fields import topic as read_topic
 from ..fields import vector
-from ..keys import Keys, model_key
-from ..registry import Configurable
+from ..keys import Configurable, Keys, model_key
 from ..transition import Path, Transition
 
 

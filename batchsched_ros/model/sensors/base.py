@@ -10,8 +10,7 @@ import numpy as np
 
 from ...numerics.linalg import Array, Mask, frozen, identity
 from .. import fields
-from ..keys import Keys
-from ..registry import Configurable
+from ..keys import Configurable, Keys
 from ..target import Layout
 
 # Standard deviations, for a view whose edge is not known. It is finite, so a search gets there.

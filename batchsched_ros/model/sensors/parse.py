@@ -9,8 +9,7 @@ import numpy as np
 
 from .. import fields
 from ..horizon import Horizon
-from ..keys import Keys, declared_keys
-from ..registry import Registry
+from ..keys import Keys, Registry, declared_keys
 from ..sizes import MAX_CHANNELS, MAX_MODES, MAX_REPEATED, MAX_SENSORS, MAX_WINDOW_NUMBERS
 from ..target import ALL, Layout, Target
 from .base import Scene, SensorModel

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...numerics.linalg import Array
 from .base import Bound
-from .geometry import NEAREST
-from .placed import Placed
+from .placed import NEAREST, Placed
 
 
 class Range(Placed):
