@@ -141,10 +141,16 @@ class AnswerWatch:
             stays_unread = evidence is _Evidence.EITHER and record.seemed_unread and is_alone
             if evidence is _Evidence.UNREAD or stays_unread:
                 self._note_unread(sensor, time)
-            else:
+            elif evidence is _Evidence.READ or not self._others_may_tell(problem, sensor, time):
                 if evidence is _Evidence.READ and variances.after < 0.9 * variances.before:
                     self._note_lag(record, time)
                 self._close(sensor, time, has_read=evidence is _Evidence.READ)
+
+    def _others_may_tell(self, problem: Problem, sensor: int, time: float) -> bool:
+        """Whether to leave the verdict to the estimates of its other targets."""
+        record = self._records[sensor]
+        is_recent = record.open[0] > time - self.patience - problem.horizon.typical_gap / 2
+        return len(problem.sensors[sensor].views) > 1 and (record.seemed_unread or is_recent)
 
     def _note_lag(self, record: _Record, time: float) -> None:
         """Only the first reading of a run can be told from those before it. A sensor that has

@@ -72,6 +72,25 @@ def test_a_sensor_that_leaves_the_covariance_as_it_was_is_named_and_rested():
     assert "rtk does not answer" in scheduler.warnings()[0]
 
 
+def test_a_dead_camera_is_named_though_it_can_see_only_one_of_its_targets():
+    still = {"state": ["x", "y"], "dynamics": {"type": "continuous", "A": np.zeros((2, 2)), "Q": 1}}
+    places = {"far": [500, 0], "near": [5, 0]}
+    camera = {"type": "range", "position": [0, 0], "sigma": 0.1, "max_range": 50, "target": "all"}
+    model = {
+        "targets": [
+            {"name": name, **still, "prior": {"mean": place, "covariance": 1}}
+            for name, place in places.items()
+        ],
+        "sensors": [{"name": "camera", **camera}],
+        "horizon": {"steps": 3, "period": 0.1},
+        "budget": 1,
+    }
+    scheduler = Scheduler(build_problem(model))
+    for step in range(6):
+        scheduler.step(covariance=1 + 0.1 * step)
+    assert "camera does not answer" in scheduler.warnings()[0]
+
+
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
