@@ -6,7 +6,8 @@ from functools import cached_property
 from itertools import takewhile
 
 from .baselines import Savings, savings
-from .scoring import ENOUGH, HELD_SLACK, NETWORK, Difference
+from .differences import Difference
+from .scoring import ENOUGH, HELD_SLACK, NETWORK
 from .trials import Row, Trials
 
 _AS_WELL = 1.02  # a difference up to this factor does not matter,

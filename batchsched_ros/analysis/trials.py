@@ -15,7 +15,7 @@ from ..simulation.loop import Progress, closed_loop
 from ..simulation.recording import Recording
 from ..simulation.run import Run
 from ..simulation.world import World
-from . import scoring
+from .differences import Difference, over_runs, over_time
 from .scoring import Score, Scorer
 
 BASELINES = ("round_robin", "random", "all")  # these have no objective
@@ -49,10 +49,10 @@ class Row:
     samples: dict[str, Array]  # of some figures: one per world, or with one world a series
     worlds: int
 
-    def less(self, other: "Row", figure: str) -> scoring.Difference | None:
+    def less(self, other: "Row", figure: str) -> Difference | None:
         if figure not in self.samples:
             return None
-        difference = scoring.over_runs if self.worlds > 1 else scoring.over_time
+        difference = over_runs if self.worlds > 1 else over_time
         return difference(self.samples[figure], other.samples[figure])
 
 

@@ -9,7 +9,8 @@ import yaml
 
 from ..analysis.baselines import MOSTLY_HELD
 from ..analysis.comparison import Comparison, energy
-from ..analysis.scoring import CONFIDENCE, ENOUGH, Difference
+from ..analysis.differences import CONFIDENCE, Difference
+from ..analysis.scoring import ENOUGH
 from ..analysis.trials import Row
 from ..model.fields import listed
 from ..numerics.linalg import Array

@@ -1,4 +1,4 @@
-"""The outcome of a closed loop, and its scoring. Only this module reads the truth."""
+"""The outcome of a closed loop, and its scoring. Nothing before it reads the truth."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
