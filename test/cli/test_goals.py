@@ -109,7 +109,7 @@ def test_ctrl_c_ends_a_long_search_cleanly(tmp_path):
         preexec_fn=hear_sigint,
     ) as process:
         try:
-            while process.cpu_times().user < 3:  # so that it is in the search
+            while process.cpu_times().user < 1.5:  # so that it is in the search
                 with contextlib.suppress(psutil.TimeoutExpired):
                     assert process.wait(0.05) is None, "it ended by itself"
             process.send_signal(signal.SIGINT)

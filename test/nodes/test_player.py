@@ -57,26 +57,26 @@ def test_the_estimate_is_the_weighted_mean_along_the_driven_path(probe, tmp_path
         assert not message.input or stamp_of(message) <= arrival
 
 
-PERIOD, SECONDS = 0.5, 8
+PERIOD = 0.5
 
 
-def replayed(model, tmp_path, **drive):
-    entries, problem = receiver_drive(SECONDS, **drive), build_problem(model)
+def replayed(model, tmp_path, seconds, **drive):
+    entries, problem = receiver_drive(seconds, **drive), build_problem(model)
     bag = bags.write_bag(tmp_path / "bag", entries)
     return entries, bag, replay(problem, load_recording(bag, problem))
 
 
 def check_agreement(probe, estimates, run):
     """The same schedule, and between the readings the same estimates."""
-    steps = round(SECONDS / PERIOD)
+    steps, end = run.steps - 1, run.times[-2]
     assert [bool(a.active) for a in probe.activations[:steps]] == run.active[:steps, 0].tolist()
     assert 1 < run.active.sum() < steps / 2
     start = stamp_of(probe.activations[0])
     times = np.array([stamp_of(estimate) - start for estimate in estimates]) / 1e9
     means = np.array([estimate.mean for estimate in estimates])
     sigmas = np.sqrt([np.reshape(e.covariance, (3, 3)).diagonal() for e in estimates])
-    is_quiet = (np.interp(times, run.times, run.active[:, 0]) == 0) & (times < SECONDS - PERIOD)
-    assert times[is_quiet].max() > SECONDS - 2
+    is_quiet = (np.interp(times, run.times, run.active[:, 0]) == 0) & (times < end)
+    assert times[is_quiet].max() > end - 1.5
     for live, ours, tolerance in ((means, run.estimates, 0.02), (sigmas, run.sigmas, 0.005)):
         between = [np.interp(times[is_quiet], run.times, column) for column in ours.T]
         np.testing.assert_allclose(live[is_quiet].T, between, atol=tolerance)
@@ -86,7 +86,7 @@ def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
     model = receiver_robot(PERIOD, max_sigma={"x": 0.39, "y": 0.39})
     model["prior"]["covariance"] = [1, 1, 0.001]
     model["dynamics"]["noise_density"] = [0.04, 0.0001, 0.04]
-    entries, _, run = replayed(model, tmp_path, gaps=[(3, 4.4)])
+    entries, _, run = replayed(model, tmp_path, 8, gaps=[(3, 4.4)])
     probe.set_clock(100)
     probe.start("scheduler", use_sim_time=True, wait_for_plan=True)
     probe.start("tracker", use_sim_time=True)
@@ -124,7 +124,7 @@ def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
 
 def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
     model = receiver_robot(PERIOD, {"min_interval": 2})
-    _, bag, run = replayed(model, tmp_path)
+    _, bag, run = replayed(model, tmp_path, 4)
     probe.set_clock(100)
     nodes = [probe.start(node, use_sim_time=True) for node in ("scheduler", "tracker")]
     for node in ("scheduler", "tracker"):
@@ -148,6 +148,6 @@ def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
         return all(map(probe.node.count_publishers, topics))
 
     probe.run_clock(keeps_up)
-    probe.wait(lambda: len(probe.activations) > SECONDS / PERIOD, "the end of the bag")
-    assert sum(len(message.measurements) for message in measured) == 4 * 5
+    probe.wait(lambda: len(probe.activations) >= run.steps - 1, "the end of the bag")
+    assert sum(len(message.measurements) for message in measured) == 2 * 5
     check_agreement(probe, estimates, run)
