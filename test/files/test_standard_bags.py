@@ -105,6 +105,14 @@ def test_a_file_that_lost_its_end_is_read_as_far_as_it_goes(
     assert times == pytest.approx(np.arange(len(times)), abs=0.02) and 10 < len(times) < 40
 
 
+def test_messages_lost_in_the_middle_of_a_file_are_counted(tmp_path):
+    file = next(write_bag(tmp_path / "bag", drive(4), "SQLITE3").glob("*.db3"))
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("UPDATE messages SET data = zeroblob(9) WHERE id IN (50, 51)")
+    counts = [int(warning.split()[1]) for warning in load_recording(file, PROBLEM).warnings]
+    assert sum(counts) == 2
+
+
 @pytest.mark.parametrize("name", ["run#2", "50%25", "why?"])
 def test_any_name_of_a_folder(tmp_path, name):
     write_bag(tmp_path / "bag", drive(4), "SQLITE3").rename(tmp_path / name)
@@ -208,8 +216,8 @@ def test_a_discrete_model_gets_a_row_for_every_step(tmp_path):
 def test_images_cost_no_memory(tmp_path, storage):
     pixels = np.zeros(500_000, np.uint8)
     image = standard.make("sensor_msgs/CompressedImage", standard.header(0), "jpeg", pixels)
-    images = [("/camera", START + t, image) for t in np.arange(0, 20, 0.2)]  # 50 MB
-    entries = sorted(drive() + images, key=lambda entry: entry[1])
+    images = [("/camera", START + t, image) for t in np.arange(0, 4, 0.04)]  # 50 MB
+    entries = sorted(drive(4) + images, key=lambda entry: entry[1])
     bag = write_bag(tmp_path / ("a.bag" if storage == "ROS1" else "bag"), entries, storage)
     load_recording(bag, PROBLEM)  # so that imports are not counted
     tracemalloc.start()

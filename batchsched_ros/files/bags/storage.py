@@ -118,12 +118,13 @@ class Bag:
     def _decoded(
         self, file: Path, connections: list["Connection"], decoders: Decoders
     ) -> Iterator[Recorded]:
-        routes, damaged = {}, Counter[str]()
+        routes, missing = {}, Counter[str]()
         for connection in connections:
             topic, kind = absolute(connection.topic), type_of(connection)
             if _KNOWN_AS.get(kind, kind) != self.types[topic]:
                 raise InputError(f"topic {topic}: both {kind} and {self.types[topic]}")
             routes[connection.id] = topic, decoders.of(connection, is_ros1(file))
+            missing[topic] += connection.msgcount
         for connection, received, data in _raw_messages(self._readers[file], connections):
             topic, decode = routes[connection.id]
             try:
@@ -131,12 +132,12 @@ class Bag:
             except InputError:
                 raise
             except Exception:
-                damaged[topic] += 1
-            else:
-                yield Recorded(topic, received, message)
+                continue
+            missing[topic] -= 1
+            yield Recorded(topic, received, message)
         self.warnings += [
-            f"{topic}: {count} of its messages in {file.name} cannot be decoded, and are left out"
-            for topic, count in damaged.items()
+            f"{topic}: {count} of its messages in {file.name} are damaged, and are left out"
+            for topic, count in (+missing).items()
         ]
 
     def _open(self, file: Path) -> Any:
