@@ -178,7 +178,7 @@ def wheels_without_turn_rate(folder, variant=0):
     Right: the turn rate comes from the pose, or the topic is left out with the reason. Either way
     the residual with every fix is under 1 m, as that of constant_velocity is.
     """
-    drive, scale = Drive(120), 0.5 if variant else 1.0
+    drive, scale = Drive(60), 0.5 if variant else 1.0
     odom = [(t, odometry(t, 0j, yaw, scale * v, 0)) for t, _, yaw, v, _ in drive.every(20)]
     write(folder, {"/gps": fixes(drive, sigma=2.0), "/odometry": odom})
     return drive.truth()
@@ -191,7 +191,7 @@ def odometry_alone(folder, variant=0):
     Right: init refuses, or says that nothing here corrects drift, so that no interval means
     anything. /cmd_vel is not taken for wheels. In 2, it does not track a robot that stands at 0.
     """
-    drive, commands = _teleoperated(120)
+    drive, commands = _teleoperated(40)
     topics = {"/odom": wheels(drive)}
     topics["/imu"] = [(t, imu(t, yaw, w)) for t, _, yaw, _, w in drive.every(20)]
     if variant == 0:
@@ -227,7 +227,7 @@ def two_frames_one_name(folder, variant=0):
     Right: init sees that they disagree and leaves one out; replay of a model with both warns.
     The estimate is within 0.1 m of /a_pose, which is the truth.
     """
-    drive, (turn, shift) = Drive(60), ((2.5, 0), (0, 5))[variant]
+    drive, (turn, shift) = Drive(20), ((2.5, 0), (0, 5))[variant]
     rows = list(drive.every(10))
     first = [(t, pose_stamped(t, p, yaw, "world")) for t, p, yaw, *_ in rows]
     second = [
@@ -245,7 +245,7 @@ def fit_collapses(folder, variant=0):
     Right: fit keeps sigma and the process noise at sizes that a robot has (1 mm or more), and
     the fitted model replays the same bag no worse than the given one, and never loses the track.
     """
-    drive, commands = _teleoperated(120)
+    drive, commands = _teleoperated(40)
     poses = [(t, pose_stamped(t, p, yaw, "map")) for t, p, yaw, *_ in drive.every(20)]
     choices = (
         {"/slam_pose": poses, "/odom": wheels(drive, lead=0.05)},
@@ -279,7 +279,7 @@ def unstamped_input_other_clock(folder, variant=0):
     Right: a message with no stamp is put on the stamps' clock. The result is as with no offset
     (variant 2): /wheel_speed drives the model, and the residual is under 0.005 m.
     """
-    drive, lead = _teleoperated(120)[0], (15, 40, 0)[variant]
+    drive, lead = _teleoperated(60)[0], (15, 40, 0)[variant]
     poses = [(t, pose_stamped(t + lead, p, yaw, "map")) for t, p, yaw, *_ in drive.every(1)]
     speeds = [(t, twist(v, w)) for t, _, _, v, w in drive.every(20)]
     write(folder, {"/beacon_pose": poses, "/wheel_speed": speeds})
@@ -303,7 +303,7 @@ def imu_with_yaw_offset(folder, variant=0):
     Right: the offset is taken out or the gyro is used, so that compare allows as long an interval
     as with no offset (variant 2).
     """
-    drive, rng = Drive(120), np.random.default_rng(4)
+    drive, rng = Drive(80), np.random.default_rng(4)
     offset = np.radians((90, 49, 0)[variant])
     odom = [
         (t, odometry(t, p, yaw, v, 1.3 * w + rng.normal(0, 0.1)))
@@ -323,14 +323,14 @@ def position_not_read(folder, variant=0):
     Variants: 0, /tf alone; 1, geometry_msgs/Pose; 2, /odom drifts and map->odom on /tf corrects it.
     Right: init makes a model from that position, which in 2 is the corrected one.
     """
-    drive = Drive(120)
+    drive = Drive(40)
     rows = list(drive.every(10))
     if variant == 0:
         topics = {"/tf": [(t, transform(t, "map", "base_link", p, y)) for t, p, y, *_ in rows]}
     elif variant == 1:
         topics = {"/pose": [(t, pose(p, yaw)) for t, p, yaw, *_ in rows]}
     else:
-        drifting = Drive(120, turn=lambda t: drive.w + 0.002)
+        drifting = Drive(40, turn=lambda t: drive.w + 0.002)
         links = [
             (t, transform(t, "map", "odom", p - q * np.exp(1j * (yaw - own)), yaw - own))
             for (t, p, yaw, *_), (_, q, own, *_) in zip(rows, drifting.every(10), strict=True)

@@ -45,10 +45,6 @@ class TransformListener:
         self._subscribe("/tf_static", True)
 
     @property
-    def is_available(self) -> bool:
-        return self._type is not None
-
-    @property
     def is_starting(self) -> bool:
         """Whether transforms that are published may not have arrived yet."""
         now = time.monotonic()
