@@ -12,6 +12,7 @@ from .trials import Row, Trials
 
 _AS_WELL = 1.02  # a difference up to this factor does not matter,
 _IF_UNPROVEN = 1.05  # nor up to this one, if it may be chance
+_IF_CHEAPER = 0.05  # of the steps, at which max_sigma is given up for half the energy
 _SIMPLEST_FIRST = ["round_robin", "trigger", "timetable", "greedy", "lookahead", "exact", "random"]
 _SIMPLEST_FIRST += ["all"]
 _LEANING = 2.5  # times the mean use
@@ -68,8 +69,20 @@ class Comparison:
 
     def is_enough(self, row: Row) -> bool:
         if self.saves_energy:
-            return _held(row) >= _held(self.reference) - HELD_SLACK and _held(row) > 0
+            least, most = self._held_range
+            return most >= _held(self.reference) - HELD_SLACK and _held(row) >= max(least, 1e-9)
         return row.error <= self.tolerance
+
+    @cached_property
+    def _held_range(self) -> tuple[float, float]:
+        """The least share of the steps at which a choice must hold ``max_sigma``, and the most
+        that any does. Where sensors drop out, the last few steps can take most of the energy."""
+        rows = self.candidates or [self.reference]
+        most = max(map(_held, rows))
+        price = min(energy(row) for row in rows if _held(row) >= most - HELD_SLACK)
+        cheap = [_held(row) for row in rows if energy(row) < price / 2]
+        best = max((held for held in cheap if held >= most - _IF_CHEAPER), default=most)
+        return best - HELD_SLACK, most
 
     @property
     def enough_budget(self) -> int | None:
@@ -84,9 +97,9 @@ class Comparison:
         """The rows to choose from: those that are enough, or else come as near as any."""
         rows = self.candidates or [self.reference]
         if self.saves_energy:
-            most = max(map(_held, rows))
+            least, most = self._held_range
             if most > 0:
-                return [row for row in rows if _held(row) >= most - HELD_SLACK]
+                return [row for row in rows if _held(row) >= least]
         elif self.enough_budget is not None:
             return [row for row in self.at(self.enough_budget) if self.is_enough(row)]
         least = min(row.error for row in rows)

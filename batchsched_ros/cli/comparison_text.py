@@ -127,14 +127,20 @@ def interval_table(comparison: Comparison) -> Table:
 
 
 def verdict(comparison: Comparison) -> list[str]:
-    """Sentences: first the setting that saves the most, then the others, and what to beware of."""
-    advice = comparison.advice
+    return advice(comparison) + warnings(comparison)
+
+
+def warnings(comparison: Comparison) -> list[str]:
+    return [f"Warning: {text}." for text in (*comparison.warnings, *comparison.advice.warnings)]
+
+
+def advice(comparison: Comparison) -> list[str]:
+    """Sentences: first the setting that saves the most, and then the others."""
     timers, methods = _interval_verdict(comparison), _method_verdict(comparison)
-    first, *others = timers + methods if advice.case.sensor else methods + timers
+    first, *others = timers + methods if comparison.advice.case.sensor else methods + timers
     if comparison.target_rmse is None and timers and not comparison.saves_energy:
         others.append("--target-rmse sets another aim.")
-    warnings = [f"Warning: {warning}." for warning in (*comparison.warnings, *advice.warnings)]
-    return [first, *_savings(comparison), *others, *warnings]
+    return [first, *_savings(comparison), *others]
 
 
 def _savings(comparison: Comparison) -> list[str]:

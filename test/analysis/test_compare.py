@@ -1,6 +1,7 @@
 """Comparisons, against the runs that a user could make one by one."""
 
 import multiprocessing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -165,3 +166,16 @@ def test_a_network_without_a_truth_is_scored_against_its_stations_of_the_moment(
     row = row_of(result, "greedy", "log_det")
     assert row.error == pytest.approx(np.sqrt((misses**2).sum(axis=1).mean()))
     assert row.figures["reading_rmse"] == result.reference.figures["reading_rmse"] > 2 * row.error
+
+
+@pytest.mark.parametrize(("silences", "method"), [(2, "trigger"), (12, "round_robin")])
+def test_a_few_steps_over_the_bound_are_accepted_for_much_less_energy(silences, method):
+    walk = {"type": "continuous", "A": 0, "Q": 1}
+    sensor = {"name": "s", "type": "direct", "states": ["x"], "sigma": 0.01}
+    model = tag(state=["x"], dynamics=walk, sensors=[sensor], max_sigma={"x": 1.9})
+    model["horizon"] = {"steps": 6, "period": 1}
+    recording = replace(recorded(model, 100), availability="blind")
+    recording.values[4 : 5 * silences : 5] = np.nan  # just when the trigger asks
+    result = compared(model, recording, methods=["round_robin"], seeds=1)
+    assert result.trigger.figures["held"] == pytest.approx(1 - silences / 100)
+    assert result.choice.case.method == method and result.enough_budget == 1

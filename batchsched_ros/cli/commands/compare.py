@@ -124,7 +124,8 @@ def _result(comparison: Comparison, row: Row) -> dict[str, Any]:
 
 
 def text(comparison: Comparison) -> str:
-    parts = [paragraph(*words.verdict(comparison)), paragraph(words.heading(comparison))]
+    parts = [paragraph(*words.advice(comparison)), *map(paragraph, words.warnings(comparison))]
+    parts.append(paragraph(words.heading(comparison)))
     if words.methods_differ(comparison) or not comparison.intervals:
         parts.append(table(words.method_table(comparison)))
     if comparison.intervals:
