@@ -97,7 +97,8 @@ def test_two_frames_of_one_name_are_not_fused(started, variant):
 def test_a_fit_to_a_smooth_pose_does_not_collapse(started, variant):
     case = started(cases.fit_collapses, variant)
     fitted = SimpleNamespace(bag=case.bag, path=case.path.with_name("fitted.yaml"))
-    assert not main(["fit", str(case.path), str(case.bag), "--output", str(fitted.path)])
+    flags = ["--rows", "200", "--output", str(fitted.path)]
+    assert not main(["fit", str(case.path), str(case.bag), *flags])
     fitted.model = yaml.safe_load(fitted.path.read_text())
     assert np.min(fitted.model["sensors"][0]["sigma"]) >= 1e-3
     assert np.ravel(fitted.model["dynamics"]["noise_density"])[0] >= 1e-6

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import cache, lru_cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -31,35 +32,26 @@ def type_of(connection: "Connection") -> str:
     return kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
 
 
-class Decoders:
-    """Parses each definition once."""
+def decoder_of(connection: "Connection", is_ros1: bool) -> Callable[[bytes], Message]:
+    kind, form, text = type_of(connection), connection.msgdef.format.name, connection.msgdef.data
+    store = _typestore(kind, form, text) if form != "NONE" and text else _humble_typestore()
+    if is_ros1:
+        return lambda data: store.deserialize_ros1(data, kind)
+    definition = store.get_msgdef(kind)
 
-    def __init__(self) -> None:
-        self._stores: dict[tuple[str, str], Typestore] = {}
+    def decode(data: bytes) -> Message:
+        if data[:4] == _ZSTD_MAGIC:  # a bag may compress each message
+            data = zstd_module().ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
+        if len(data) > MAX_MESSAGE_BYTES:
+            limit = MAX_MESSAGE_BYTES // 2**20
+            raise InputError(f"topic {connection.topic}: a message is over {limit} MiB")
+        if data[:2] != _CDR_LITTLE_ENDIAN:
+            return store.deserialize_cdr(data, kind)
+        # Unlike deserialize_cdr, this allows spare bytes at the end, which rclpy's
+        # serialize_message leaves after an empty array.
+        return definition.deserialize_cdr_le(data[4:], 0, definition.cls, store)[0]
 
-    def of(self, connection: "Connection", is_ros1: bool) -> Callable[[bytes], Message]:
-        kind = type_of(connection)
-        key = kind, connection.msgdef.data
-        if key not in self._stores:
-            self._stores[key] = _typestore(connection)
-        store = self._stores[key]
-        if is_ros1:
-            return lambda data: store.deserialize_ros1(data, kind)
-        definition = store.get_msgdef(kind)
-
-        def decode(data: bytes) -> Message:
-            if data[:4] == _ZSTD_MAGIC:  # a bag may compress each message
-                data = zstd_module().ZstdDecompressor().decompress(data, MAX_MESSAGE_BYTES + 1)
-            if len(data) > MAX_MESSAGE_BYTES:
-                limit = MAX_MESSAGE_BYTES // 2**20
-                raise InputError(f"topic {connection.topic}: a message is over {limit} MiB")
-            if data[:2] != _CDR_LITTLE_ENDIAN:
-                return store.deserialize_cdr(data, kind)
-            # Unlike deserialize_cdr, this allows spare bytes at the end, which rclpy's
-            # serialize_message leaves after an empty array.
-            return definition.deserialize_cdr_le(data[4:], 0, definition.cls, store)[0]
-
-        return decode
+    return decode
 
 
 def zstd_module() -> ModuleType:
@@ -70,16 +62,24 @@ def zstd_module() -> ModuleType:
     return zstd
 
 
-def _typestore(connection: "Connection") -> "Typestore":
+@cache
+def _humble_typestore() -> "Typestore":
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    for name, definition in DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, name))
+    return store
+
+
+@lru_cache(maxsize=64)
+def _typestore(kind: str, form: str, text: str) -> "Typestore":
+    """From the definition that the bag carries, which is slow to parse."""
     from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-    form, text = connection.msgdef.format.name, connection.msgdef.data
-    store = get_typestore(Stores.EMPTY if form != "NONE" and text else Stores.ROS2_HUMBLE)
-    if form == "NONE" or not text:
-        for name, definition in DEFINITIONS.items():
-            store.register(get_types_from_msg(definition, name))
-    elif form == "MSG":
-        store.register(get_types_from_msg(text, type_of(connection)))
+    store = get_typestore(Stores.EMPTY)
+    if form == "MSG":
+        store.register(get_types_from_msg(text, kind))
     else:
         types: dict[str, Any] = {}
         for part in filter(None, text.split("=" * 80 + "\n")):

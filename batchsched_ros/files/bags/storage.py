@@ -13,7 +13,7 @@ from tqdm import tqdm
 from ...conversion import TF, Message
 from ...model.errors import InputError
 from ..text import read_text
-from .decoding import Decoders, type_of
+from .decoding import decoder_of, type_of
 from .repair import Repair, is_ros1, remedy
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class Bag:
     def messages(self, topics: Collection[str]) -> Iterator[Recorded]:
         """Only these topics' definitions are parsed, and only their messages kept in memory.
         In a terminal, a long read shows its progress."""
-        decoders, count = Decoders(), 0
+        count = 0
         chosen = {
             file: [c for c in reader.connections if c.msgcount and absolute(c.topic) in topics]
             for file, reader in self._readers.items()
@@ -102,7 +102,7 @@ class Bag:
             for file, connections in chosen.items():
                 start = count
                 try:
-                    for message in self._decoded(file, connections, decoders):
+                    for message in self._decoded(file, connections):
                         count += 1
                         bar.update()
                         yield message
@@ -115,15 +115,13 @@ class Bag:
                         raise InputError(f"not a readable rosbag2 or ROS 1 bag: {fault}") from None
                     self.warnings.append(fault)
 
-    def _decoded(
-        self, file: Path, connections: list["Connection"], decoders: Decoders
-    ) -> Iterator[Recorded]:
+    def _decoded(self, file: Path, connections: list["Connection"]) -> Iterator[Recorded]:
         routes, missing = {}, Counter[str]()
         for connection in connections:
             topic, kind = absolute(connection.topic), type_of(connection)
             if _KNOWN_AS.get(kind, kind) != self.types[topic]:
                 raise InputError(f"topic {topic}: both {kind} and {self.types[topic]}")
-            routes[connection.id] = topic, decoders.of(connection, is_ros1(file))
+            routes[connection.id] = topic, decoder_of(connection, is_ros1(file))
             missing[topic] += connection.msgcount
         for connection, received, data in _raw_messages(self._readers[file], connections):
             topic, decode = routes[connection.id]
