@@ -228,7 +228,8 @@ def write(
     model: dict[str, Any],
 ) -> None:
     """Add ``values`` to the keys of ``model``, which describes ``problem``. An input's calibration
-    goes on being learnt while the filter runs, where it has one of ``sigmas``."""
+    goes on being learnt while the filter runs, where it has one of ``sigmas``. It may be another
+    on another day, so it stays uncertain by half of what was found."""
     for (key, i, owners, *_), value, sigma in zip(unknowns, values, sigmas, strict=True):
         for owner in owners if value else ():
             if key in INPUT_KEYS:
@@ -249,7 +250,9 @@ def write(
                 } | given.get(key, {})
                 own[key] = before | {"mean": _plus(before["mean"], i, value)}
                 if key in INPUT_KEYS:
-                    own[key]["sigma"] = _plus(before["sigma"], i, sigma)
+                    own[key]["sigma"] = _plus(
+                        before["sigma"], i, sigma and max(sigma, abs(value) / 2)
+                    )
 
 
 def _plus(vector: Array, component: int, value: float) -> Array:

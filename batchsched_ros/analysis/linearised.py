@@ -22,6 +22,7 @@ from ..simulation.recording import ReadingLog, Recording
 from .levels import Levels, noise_parts
 
 _MOST_RUNS = 8
+_FAR = 5.0  # standard deviations
 
 
 class Moves(NamedTuple):
@@ -103,6 +104,7 @@ class Trajectory(NamedTuple):
 
     times: Array
     states: Array
+    jumps: tuple[tuple[float, Array], ...] = ()  # when and how far it moved with no model for it
 
     def at(self, times: Array) -> Array:
         return np.column_stack([np.interp(times, self.times, each) for each in self.states.T])
@@ -198,6 +200,9 @@ class LinearisedBlock:
         for at, move in enumerate(moves, 1):
             self.noises[1:, :, at] = squared(move.noise) - self.noises[1:, :, 0]
 
+        for time, jump in trajectory.jumps:
+            self.noises[self.times[:-1].searchsorted(time - MIN_GAP / 2), :, 0] += np.diag(jump**2)
+
         self.scalars = self._scalars(log)
         self.sensors = block.sensors[self.scalars.slots]  # (R,)
         floors = [problem.sensors[i].reported_variance == "at_least_sigma" for i in block.sensors]
@@ -240,6 +245,17 @@ class LinearisedBlock:
         order = each[1].argsort(kind="stable")
         each[1] = np.unique(each[1], return_inverse=True)[1]
         return Scalars(*(part[order] for part in each))
+
+    def lost_since(self, time: float) -> float:
+        """From when on some channel's readings were all far from the path, until ``time``."""
+        scalars, since = self.scalars, time
+        times = self.times[scalars.steps]
+        far = np.bincount(scalars.readings, np.abs(scalars.residuals) > _FAR)[scalars.readings] > 0
+        for slot in np.unique(scalars.slots):
+            own = (scalars.slots == slot) & (times < time - MIN_GAP / 2)
+            last = times[own & ~far].max(initial=-np.inf)
+            since = times[own & (times > last)].min(initial=since)
+        return since
 
     def thinned(self, every: int, among: Mask | None = None) -> list[Indices]:
         """The scalars of runs that each have one in ``every`` readings, and none in common. There

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimation.tracker import Tracker
+from ..model.block import Block
 from ..model.describe import describe
 from ..model.parse import build_problem
 from ..model.problem import Problem, Robustness
@@ -34,6 +35,7 @@ _ITERATIONS = 60
 _MOST_ROUNDS = 5  # of linearising anew
 _STRETCHES = 8  # for the cross-validation of the calibration
 _LEAST_PER_RUN = 8  # readings
+_RESTART = 8.0  # standard deviations
 _BIAS_GAIN = 3.0  # of log-likelihood, that new biases must pass
 
 
@@ -133,6 +135,14 @@ class Search:
         self.values, self.sigmas = np.zeros((2, len(self.unknowns)))
         self._trajectories, self._log = self._tracked()
         self._linearise()
+        for block in self.blocks:  # the tracker takes a while to believe a jump
+            times, states, jumps = self._trajectories[block.index]
+            dated = tuple((block.lost_since(time), jump) for time, jump in jumps)
+            for (start, jump), (end, _) in zip(dated, jumps, strict=True):
+                states[(start <= times) & (times < end)] += jump
+            self._trajectories[block.index] = Trajectory(times, states, dated)
+        if any(each.jumps for each in self._trajectories.values()):
+            self._linearise()
 
     def model(self, levels: Levels | None = None) -> Problem:
         """With the calibration. With ``levels`` it is the finished model, which goes on
@@ -162,7 +172,10 @@ class Search:
                 runs = Runs(block, block.thinned(1), pushes, at_all_steps=True)
                 found = estimates(*_shifted(runs, levels, effects, change[bears]), self.threshold)
                 if np.isfinite(shift := found.smoothed_means).all():
-                    self._trajectories[block.index] = Trajectory(block.times, block.path + shift)
+                    jumps = self._trajectories[block.index].jumps
+                    self._trajectories[block.index] = Trajectory(
+                        block.times, block.path + shift, jumps
+                    )
             self._linearise()
             if is_small:
                 break
@@ -213,20 +226,34 @@ class Search:
         if recording.all_inputs is not None:
             tracker.add_inputs(*recording.all_inputs)
         on, taken = np.ones(len(problem.sensors), bool), np.ones(len(drivers.log.times), bool)
-        paths = [np.empty((len(recording), block.layout.biases.start)) for block in problem.blocks]
-        for step, time in enumerate(recording.times.tolist()):
+        # For each step: the mean after its readings, and the mean and sigma before them.
+        paths = [np.empty((3, len(recording), block.size)) for block in problem.blocks]
+        times = recording.times.copy()  # of each step's last reading
+        np.maximum.at(times, drivers.log.steps, drivers.log.times)
+        for step, time in enumerate(times.tolist()):
             self.progress("tracking")
+            expected = tracker.predicted(time)
             for stamp, readings, variances, entries in drivers.messages(step, on):
                 tracker.add(stamp, readings, variances)
                 if tracker.refused:
                     taken[entries] = ~np.isin(drivers.log.channels[entries], tracker.refused)
-            for path, belief in zip(paths, tracker.predicted(time), strict=True):
-                path[step] = belief.mean[: path.shape[1]]
-        for block, path in zip(problem.blocks, paths, strict=True):
-            angles = block.angles[: path.shape[1]]
-            path[:, angles] = np.unwrap(path[:, angles], axis=0)
-        read = [i for i, block in enumerate(problem.blocks) if len(block.channels)]
-        return {i: Trajectory(recording.times, paths[i]) for i in read}, drivers.log.where(taken)
+            for path, before, after in zip(paths, expected, tracker.predicted(time), strict=True):
+                path[:, step] = after.mean, before.mean, np.linalg.norm(before.sqrt_cov, axis=1)
+        each = enumerate(zip(problem.blocks, paths, strict=True))
+        found = {i: _trajectory(b, times, *path) for i, (b, path) in each if len(b.channels)}
+        return found, drivers.log.where(taken)
+
+
+def _trajectory(
+    block: Block, times: Array, means: Array, expected: Array, sigmas: Array
+) -> Trajectory:
+    """A robust update moves the mean by a few σ at most, so a longer move is a new start: the prior
+    was wrong, or the robot was carried. That is no noise, unless it keeps happening."""
+    n, moves = block.layout.biases.start, block.wrapped(means - expected)
+    restarts = np.flatnonzero((np.abs(moves) > _RESTART * sigmas + 1e-9)[:, :n].any(axis=1))
+    jumps = tuple((times[k], moves[k, :n]) for k in restarts) if len(restarts) <= 2 else ()
+    means[:, block.angles] = np.unwrap(means[:, block.angles], axis=0)
+    return Trajectory(times, means[:, :n], jumps)
 
 
 def _shifted(

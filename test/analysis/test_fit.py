@@ -176,6 +176,13 @@ def test_a_fault_of_calibration_is_found_and_no_other(fault, key, change):
     assert np.sqrt(np.mean(errors**2)) < 0.02
 
 
+@pytest.mark.parametrize("step", [0, 200])
+def test_a_wrong_prior_or_a_carried_robot_does_not_pass_for_noise(step):
+    recording = drive()
+    recording.values[step:, 0, 0] += 30
+    assert fit(wheeled(), recording).kept
+
+
 def test_calibration_that_the_model_learns_or_has_is_built_on():
     given = wheeled(GNSS | {"mount": [0.2, 0, 0]}, input_scale={"sigma": [0.1, 0]})
     model = plain_model(fit(given, drive(lever=0.5, fast=1.08)).problem)
