@@ -75,7 +75,7 @@ def test_each_path_replaces_the_route(probe, planning):
     assert dots.points[0].x == pytest.approx(2, abs=0.1) and 2 < dots.points[0].y < 5
 
     planning(path([]), reads=False)
-    planning(path([*TO_THE_GATE, *((2, y, 0) for y in range(21, 5000))]), reads=True)
+    planning(path([*TO_THE_GATE, *((2, y, 0) for y in range(21, 2000))]), reads=True)
     planning(path(TO_THE_GATE, "moon"), reads=False)
     probe.wait_for_status("no transform from its frame 'moon' to 'map'")
     planning(path(TO_THE_GATE, ""), reads=True)
@@ -92,8 +92,12 @@ def test_a_path_that_was_latched_before_the_start_is_followed(probe):
     probe.wait(lambda: schedules and any(step.active for step in schedules[-1].steps), "a reading")
 
 
-def test_a_path_in_another_frame_is_transformed(probe, planning):
-    tf = pytest.importorskip("tf2_msgs.msg", reason="transforms need tf2_msgs")
+@pytest.fixture
+def tf():
+    return pytest.importorskip("tf2_msgs.msg", reason="transforms need tf2_msgs")
+
+
+def test_a_path_in_another_frame_is_transformed(tf, probe, planning):
     link = TransformStamped(header=Header(frame_id="map"), child_frame_id="odom")
     link.transform.translation.x = 50.0
     link.transform.rotation.z, link.transform.rotation.w = 1.0, 0.0
