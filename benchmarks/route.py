@@ -14,12 +14,15 @@ METHODS = ("trigger", "greedy", "lookahead")
 
 
 def cases():
-    rows = []
-    for name in ("narrow_gates", "tunnels", "variable_warm_up"):
-        problem = load_problem(CASES / f"{name}.yaml")
+    rows, everywhere = [], {"max_sigma": {"x": 0.3, "y": 0.3}, "route": None, "zones": None}
+    for name, note, keys in (
+        ("narrow_gates", ", 0.3 m everywhere", everywhere),
+        *((name, "", {}) for name in ("narrow_gates", "tunnels", "variable_warm_up")),
+    ):
+        problem = build_problem(plain_model(load_problem(CASES / f"{name}.yaml")) | keys)
         recording = load_recording(CASES / f"{name}.csv", problem)
         runs = [replay(problem, recording, method, availability="blind") for method in METHODS]
-        rows.append([name, *(f"{run.energy:.0f} ({run.held:.1%})" for run in runs)])
+        rows.append([name + note, *(f"{run.energy:.0f} ({run.held:.1%})" for run in runs)])
     show("Energy (share of the steps held)", ["", *METHODS], rows)
 
 
