@@ -245,6 +245,16 @@ def initial_course(problem: Problem) -> Course | None:
     return follower.course(start, priors(problem), None) if follower.is_needed else None
 
 
+def route_warnings(problem: Problem) -> list[str]:
+    """Why a plan from the prior, or a simulation, does not follow the model's route."""
+    course = initial_course(problem)
+    if problem.route is None or (course and course.speed):
+        return []
+    if course and course.route:
+        return ["the route is not followed, since the robot has no speed; give the dynamics a `u`"]
+    return ["the route is not followed, since the prior is off it or faces the other way"]
+
+
 def driven_course(problem: Problem) -> Course | None:
     """That of a simulated robot, if it has wheels and starts on its route."""
     course = initial_course(problem)

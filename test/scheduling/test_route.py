@@ -5,7 +5,7 @@ import pytest
 
 from batchsched_ros import build_problem
 from batchsched_ros.estimation.belief import Belief
-from batchsched_ros.scheduling.route import RouteFollower, initial_course
+from batchsched_ros.scheduling.route import RouteFollower, initial_course, route_warnings
 from batchsched_ros.simulation.world import World
 from support.tracks import GNSS, walker
 
@@ -102,3 +102,9 @@ def test_a_simulated_robot_drives_its_route_and_has_no_fix_in_the_tunnel():
     x, y, _ = recording.truth.T
     assert abs(x[15:] - 10).max() < 1 and abs(y[-1] - 100) < 1
     assert (np.isnan(recording.values[:, 0, 0]) == ((y > 5) & (y < 55))).all()
+
+
+def test_a_route_that_cannot_be_followed_from_the_prior_is_warned_of():
+    assert route_warnings(rover()) == route_warnings(rover(route=None)) == []
+    assert "no speed" in route_warnings(rover(dynamics={"u": None}))[0]
+    assert "is off it" in route_warnings(rover(route=[[50, 0], [60, 0]]))[0]
