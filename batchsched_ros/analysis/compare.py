@@ -8,6 +8,7 @@ import numpy as np
 from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIME, MIN_GAP
+from ..scheduling.route import route_warnings
 from ..scheduling.settings import METHODS, Settings
 from ..simulation.loop import Progress, gap_warnings, simulated_steps
 from ..simulation.recording import Recording
@@ -59,8 +60,8 @@ def compare(
         rows = trials.rows([*asked, *further, *sweep], scores_of, progress)
     ends = np.cumsum([0, len(asked), len(further), len(sweep)])
     asked_rows, further_rows, interval_rows = (rows[a:b] for a, b in pairwise(ends))
-    gaps = [] if recording is None else gap_warnings(problem, recording)
-    return Comparison(trials, asked_rows, further_rows, interval_rows, target_rmse, tuple(gaps))
+    found = route_warnings(problem) if recording is None else gap_warnings(problem, recording)
+    return Comparison(trials, asked_rows, further_rows, interval_rows, target_rmse, tuple(found))
 
 
 def default_budgets(problem: Problem) -> list[int]:

@@ -11,6 +11,7 @@ from ..model import fields
 from ..model.problem import Problem
 from ..model.sizes import MAX_TIMES, MAX_WINDOW_NUMBERS, MIN_GAP
 from ..numerics.linalg import Array, Mask
+from ..scheduling.route import route_warnings
 from ..scheduling.scheduler import Scheduler
 from ..scheduling.settings import Settings, Weights
 from ..scheduling.window import Conditions
@@ -49,7 +50,9 @@ def simulate(
         problem, settings.seed, [parse_episode(text, with_factor=True) for text in faults]
     )
     recording = world.record(simulated_steps(problem, steps))
-    return closed_loop(problem, settings, recording, "blind", progress=progress)
+    run = closed_loop(problem, settings, recording, "blind", progress)
+    run.warnings[:0] = route_warnings(problem)
+    return run
 
 
 def simulated_steps(problem: Problem, steps: int | None) -> int:

@@ -171,3 +171,11 @@ def test_a_run_is_drawn(run, files, tmp_path):
     run("replay", *files, "--plot", tmp_path / "run.png")
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     assert "file type" in run("replay", *files, "--plot", tmp_path / "run.bmp", code=2)
+
+
+@pytest.mark.parametrize("command", [["plan"], ["simulate", "--steps", 3]])
+def test_a_route_with_no_speed_to_drive_it_is_warned_of(said, command):
+    model = receiver_robot(1, route=[[0, 0], [50, 0]])
+    assert "route" in " ".join(said(command[0], model, *command[1:])[1]["warnings"])
+    model["dynamics"]["u"] = [1, 0]
+    assert not said(command[0], model, *command[1:])[1]["warnings"]

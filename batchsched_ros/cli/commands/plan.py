@@ -12,6 +12,7 @@ from ...model.errors import located
 from ...model.problem import Problem
 from ...scheduling.planner import solve_once
 from ...scheduling.result import Plan
+from ...scheduling.route import route_warnings
 from ...scheduling.settings import Settings
 from .. import options, output, run_text, runs
 from ..output import table
@@ -52,7 +53,8 @@ def run(arguments: Namespace) -> None:
     data["confidence"] = confidence
     data["log_ellipsoid_volume"] = result.log_ellipsoid_volume(confidence)
     times, sigmas = np.array(result.times), np.sqrt(result.filter_variances)
-    data["warnings"] = runs.warnings(arguments, problem, times, sigmas, solution.window.max_sigma)
+    unheld = runs.warnings(arguments, problem, times, sigmas, solution.window.max_sigma)
+    data["warnings"] = route_warnings(problem) + unheld
     if arguments.plot:
         from .. import plots
 
