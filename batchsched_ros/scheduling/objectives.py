@@ -173,6 +173,7 @@ def variances_of(window: Window, reading: Array | Mask) -> tuple[Array, Array]:
 _MARGIN, _LEAST_MARGIN = 0.03, 1e-4
 _MARGIN_SECONDS = 30.0
 _TIE_BREAK = 1e-4
+_SEQUEL_WORK = 50_000  # multiplications a step, beyond which the cost to go takes too long
 
 
 def planned_sigma(window: Window) -> Array:
@@ -210,7 +211,7 @@ def least_energy(window: Window, *, sliding: bool = False) -> System:
     prices = [energy.per_step * each, limits.start_costs * each]
     if limits.timed:
         prices += [usage.on, (window.times[0] - usage.last_read) / energy.gap - 1]
-    sequel = _sequel(window, each) if sliding else None
+    sequel = _sequel(window, each) if sliding and window.work() <= _SEQUEL_WORK else None
     return system_of(window, "filter_mse", terms, np.array(prices), sequel)
 
 

@@ -60,7 +60,8 @@ bool Objective::backward(const Schedule& schedule, Index first, bool timed) {
 // Y ← (I - gain row)ᵀ Y, for the rows of the latest step and block from the last to the first.
 void Objective::carry_gains_back(const Span& weight) {
   const Index n = weight.rows;
-  for (; kalman_gains_.size() > gain_starts_.back(); kalman_gains_.resize(kalman_gains_.size() - 2 * n - 1)) {
+  for (; kalman_gains_.size() > gain_starts_.back();
+       kalman_gains_.resize(kalman_gains_.size() - 2 * n - 1)) {
     const double* row = &kalman_gains_.back() - 2 * n;
     multiply_atb({scratch(0), n}, weight, {row + n, n});
     subtract_outer(weight, row, scratch(0), kalman_gains_.back());

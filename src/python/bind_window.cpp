@@ -56,7 +56,7 @@ Stack rows_of(const Array& array, const Block& block) {
   return stack;
 }
 
-// (sqrt_cov, A, noise, whitened_jacobian, sensors, scale, max_variance or None, past_weight or None, sign)
+// From a Term of scheduling/objectives.py.
 Block block_of(const py::tuple& parts, Index sensors) {
   require(parts.size() == 9, "block", "wrong number of parts");
   const auto part = [&](int index) { return parts[index].cast<Array>(); };
@@ -118,6 +118,7 @@ System system_of(const std::string& goal, Index steps, Index sensors, const py::
     const auto [later, array] = sequel.cast<std::pair<double, Array>>();
     const auto rows = matrix_of(array, "sequel", 5, sensors);
     const Sequel given{later, rows.row(0), rows.row(1), rows.row(2), rows.row(3), rows.row(4)};
+    const py::gil_scoped_release unlock;
     for (const Block& block : system.blocks) {
       system.cost_to_go.emplace_back(block, steps, given);
     }
@@ -138,9 +139,9 @@ Limits limits_of(const Array& loads, const Array& capacities, const Array& amoun
   const auto rows = matrix_of(amounts, "amounts", 8, m);
   require(rows.allFinite() && (rows.array() >= 0).all(), "amounts", "negative or not finite");
   Index row = 0;
-  for (Vector* each : {&limits.costs, &limits.start_costs, &limits.warm_up, &limits.hot_warm_up,
-                       &limits.hot_within, &limits.min_on, &limits.min_interval,
-                       &limits.switch_time}) {
+  for (Vector* each :
+       {&limits.costs, &limits.start_costs, &limits.warm_up, &limits.hot_warm_up,
+        &limits.hot_within, &limits.min_on, &limits.min_interval, &limits.switch_time}) {
     *each = rows.row(row++);
   }
   require((limits.hot_warm_up.array() <= limits.warm_up.array()).all(), "hot_warm_up", "too long");

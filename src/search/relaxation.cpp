@@ -13,7 +13,7 @@ constexpr double kCloseEnough = 1e-4;
 }  // namespace
 
 double marginal_gains(Objective& objective, const Schedule& shares, const Filter& filter,
-                        Index first, bool whole, Schedule& gains) {
+                      Index first, bool whole, Schedule& gains) {
   const double cost = objective.smooth(shares, filter, first);
   gains.resize(shares.rows(), shares.cols());
   View view;

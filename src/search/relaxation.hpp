@@ -16,7 +16,7 @@ namespace batchsched {
 // For the steps from `first` on, what each reading would save with all the others as they are: a
 // whole one, or else a vanishing share, per share. Returns the cost.
 double marginal_gains(Objective& objective, const Schedule& shares, const Filter& filter,
-                        Index first, bool whole, Schedule& gains);
+                      Index first, bool whole, Schedule& gains);
 
 // No schedule costs less than `least`.
 struct Cut {

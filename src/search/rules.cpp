@@ -60,8 +60,8 @@ Rules::Rules(Limits limits, Index first_step, const Vector& times, const Table& 
     capacities_.row(k) = limits_.capacities.row((first_step + k) % limits_.capacities.rows());
   }
   for (Index i = 0; i < sensors(); ++i) {
-    const bool is_awaited = !std::isnan(usage.on_since(i)) &&
-                            usage.ready_at(i) > usage.last_on(i) + kTimeTolerance;
+    const bool is_awaited =
+        !std::isnan(usage.on_since(i)) && usage.ready_at(i) > usage.last_on(i) + kTimeTolerance;
     timed_ = timed_ || runs_on(i) || limits_.min_interval(i) > 0 || is_awaited;
   }
   start_.drawn.resize(batteries_.size());
@@ -400,8 +400,8 @@ Schedule Rules::readable() const {
   for (Index i = 0; i < sensors(); ++i) {
     const Run& latest = start_.runs[limits_.device[i]];
     const bool running = latest.sensor == i && latest.until >= 0;
-    const Index ready =
-        running ? std::min(latest.ready, new_run(0, i, false, true).ready) : run_of(start_, i).ready;
+    const Index ready = running ? std::min(latest.ready, new_run(0, i, false, true).ready)
+                                : run_of(start_, i).ready;
     for (Index k = 0; k < steps(); ++k) {
       const bool rested = k >= latest.free || (running && k < latest.until);
       const bool affordable =
