@@ -20,7 +20,7 @@ Matrix scratch_for(const Matrix& sqrt_cov) { return {sqrt_cov.rows(), 2 * sqrt_c
 }  // namespace
 
 CostToGo::CostToGo(const Block& block, Index window_steps, Sequel sequel)
-    : sequel_(std::move(sequel)), max_variance_(block.states) {
+    : sequel_(std::move(sequel)), last_step_(window_steps - 1), max_variance_(block.states) {
   const Index n = block.states, last_move = std::max<Index>(window_steps - 2, 0);
   std::copy_n(block.max_variances.at(window_steps).data, n, max_variance_.data());
   if (!max_variance_.array().isFinite().any()) {
@@ -33,30 +33,29 @@ CostToGo::CostToGo(const Block& block, Index window_steps, Sequel sequel)
   do {
     moves_.push_back(move);
     const Move& half = moves_.back();
-    predict(span(move.noise), span(half.transition), span(half.noise), scratch.data());
+    advance(move.noise, half);
     multiply(span(move.transition), span(half.transition), span(half.transition));
   } while (moves_.size() < kDoublings && worst_ratio(move.noise, nullptr, scratch) <= 1);
 
-  const ConstSpan jacobians = block.whitened_jacobians.at(window_steps - 1);
   for (Index slot = 0, tried = 0; slot < block.slots() && tried < kMostTried; ++slot) {
     if (const Index sensor = block.sensors[slot]; sequel_.cold_price(sensor) < kInfinity) {
-      try_cycles(block, jacobians, slot, false);
+      try_cycles(block, slot, false);
       if (sequel_.hot_within(sensor) > 0) {
-        try_cycles(block, jacobians, slot, true);
+        try_cycles(block, slot, true);
       }
       ++tried;
     }
   }
   if (block.slots() > 1) {
-    try_cycles(block, jacobians, kInTurn, false);
+    try_cycles(block, kInTurn, false);
   }
 }
 
 // Longer runs are tried until they hold the bound, and then while they pay.
-void CostToGo::try_cycles(const Block& block, const ConstSpan& jacobians, Index slot, bool hot) {
+void CostToGo::try_cycles(const Block& block, Index slot, bool hot) {
   double rate = kInfinity;
   for (Index readings = 1; readings <= kMostReadings; readings *= 2) {
-    const Cycle tried = cycle(block, jacobians, slot, readings, hot);
+    const Cycle tried = cycle(block, slot, readings, hot);
     if (tried.rate >= rate && (rate < kInfinity || readings >= 4)) {
       return;
     }
@@ -66,14 +65,10 @@ void CostToGo::try_cycles(const Block& block, const ConstSpan& jacobians, Index 
 }
 
 // Its rate is infinite if it does not hold the bound.
-CostToGo::Cycle CostToGo::cycle(const Block& block, const ConstSpan& jacobians, Index slot,
-                                Index readings, bool hot) const {
+CostToGo::Cycle CostToGo::cycle(const Block& block, Index slot, Index readings, bool hot) const {
   const bool in_turn = slot == kInTurn;
-  const Index n = block.states, stretch = in_turn ? std::min(block.slots(), kMostTried) : 1;
+  const Index stretch = in_turn ? std::min(block.slots(), kMostTried) : 1;
   Matrix sqrt_cov = block.sqrt_cov, scratch = scratch_for(sqrt_cov);
-  const auto step = [&] {
-    predict(span(sqrt_cov), span(moves_[0].transition), span(moves_[0].noise), scratch.data());
-  };
   double price = 0, steps = 0, runs = 0;
   Index sensor = -1;
   for (Index run = -kSettlingRuns * stretch; run < kCountedRuns * stretch; ++run) {
@@ -82,15 +77,7 @@ CostToGo::Cycle CostToGo::cycle(const Block& block, const ConstSpan& jacobians, 
       continue;
     }
     sensor = block.sensors[slot];
-    for (Index reading = 0; reading < readings; ++reading) {
-      if (reading > 0) {
-        step();
-      }
-      for (Index row = slot; row < block.row_count(); row += block.slots()) {
-        copy_row(scratch.data(), jacobians, row);
-        read_row(span(sqrt_cov), scratch.data(), scratch.data() + n, scratch.data() + 2 * n);
-      }
-    }
+    read(sqrt_cov, block, slot, readings);
     // A sensor in turn that is not enough is joined by the next at the same step.
     const bool holds = worst_ratio(sqrt_cov, nullptr, scratch) <= 1;
     if (!holds && !in_turn && run >= 0) {
@@ -100,18 +87,41 @@ CostToGo::Cycle CostToGo::cycle(const Block& block, const ConstSpan& jacobians, 
     if (holds || !in_turn) {
       const double most = sequel_.hot_within(sensor) + sequel_.hot_warm_up(sensor) - 1;
       idle = std::floor(coast(sqrt_cov, hot ? most : kInfinity));
-      step();
+      advance(sqrt_cov, moves_[0]);
     }
     if (run >= 0) {
-      const double each = sequel_.step_price(sensor);
-      const double start = (hot ? sequel_.hot_price : sequel_.cold_price)(sensor);
-      price += (holds ? std::min(start, each * (idle + 1)) : start) +  // it may stay on instead
-               each * static_cast<double>(readings - 1);
+      price += run_price(sensor, readings, hot, idle);
       steps += static_cast<double>(readings) + idle;
-      runs += holds ? 1 : 0;
+      runs += static_cast<double>(holds);
     }
   }
   return runs == 0 ? Cycle() : Cycle{sensor, price / steps, steps / runs};
+}
+
+// A sensor may also stay on through its `idle` steps, if that is cheaper than a start.
+double CostToGo::run_price(Index sensor, Index readings, bool hot, double idle) const {
+  const double each = sequel_.step_price(sensor);
+  const double start = (hot ? sequel_.hot_price : sequel_.cold_price)(sensor);
+  return (idle < 0 ? start : std::min(start, each * (idle + 1))) +
+         each * static_cast<double>(readings - 1);
+}
+
+// At so many steps in a row.
+void CostToGo::read(Matrix& sqrt_cov, const Block& block, Index slot, Index readings) const {
+  Matrix scratch(block.states, 3);
+  for (Index reading = 0; reading < readings; ++reading) {
+    if (reading > 0) {
+      advance(sqrt_cov, moves_[0]);
+    }
+    for (Index row = slot; row < block.row_count(); row += block.slots()) {
+      copy_row(scratch.data(), block.whitened_jacobians.at(last_step_), row);
+      read_row(span(sqrt_cov), scratch.data(), &scratch(0, 1), &scratch(0, 2));
+    }
+  }
+}
+
+void CostToGo::advance(Matrix& sqrt_cov, const Move& move) {
+  predict(span(sqrt_cov), span(move.transition), span(move.noise), scratch_for(sqrt_cov).data());
 }
 
 // Of a variance to its bound, after the `move` if there is one.
@@ -146,7 +156,7 @@ double CostToGo::coast(Matrix& sqrt_cov, double most) const {
     const Move& move = moves_[j];
     const double length = std::ldexp(1.0, j);
     if (steps + length <= most && worst_ratio(sqrt_cov, &move, scratch) <= 1) {
-      predict(span(sqrt_cov), span(move.transition), span(move.noise), scratch.data());
+      advance(sqrt_cov, move);
       steps += length;
     }
   }

@@ -45,15 +45,18 @@ class CostToGo {
     double length = 0;        // steps
   };
 
-  void try_cycles(const Block& block, const ConstSpan& jacobians, Index slot, bool hot);
-  Cycle cycle(const Block& block, const ConstSpan& jacobians, Index slot, Index readings,
-              bool hot) const;
+  void try_cycles(const Block& block, Index slot, bool hot);
+  Cycle cycle(const Block& block, Index slot, Index readings, bool hot) const;
+  double run_price(Index sensor, Index readings, bool hot, double idle) const;
+  void read(Matrix& sqrt_cov, const Block& block, Index slot, Index readings) const;
   double worst_ratio(const Matrix& sqrt_cov, const Move* move, Matrix& scratch) const;
+  static void advance(Matrix& sqrt_cov, const Move& move);
   double coast(Matrix& sqrt_cov, double most) const;
   double coasting_steps(const ConstSpan& sqrt_cov, double most) const;
   double from(double first_price, double coasting, double steps) const;
 
   Sequel sequel_;
+  Index last_step_;  // of the window
   Vector max_variance_;
   std::vector<Move> moves_;  // over 1, 2, 4... steps
   Cycle best_;
