@@ -1,22 +1,21 @@
-"""Time and memory of the methods, as ratios within this run: speed.py [RELEASE].
+"""Time and memory of the methods, as ratios within this run."""
 
-RELEASE is a checkout of an earlier release to compare with.
-"""
-
-import sys
+import multiprocessing
+import re
 import time
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
 from batchsched_ros import build_problem, plan
-from common import ROOT, best_times, machine, show
+from common import best_times, machine, show
 from support.oracles import integrated
 from support.problems import sized
-from worker import Worker
 
 SMALL, MEDIUM, LARGE = (4, 8, 2, 20, 1), (12, 32, 4, 50, 2), (50, 200, 10, 50, 2)
 HUGE = (100, 1000, 20, 50, 2)
+WORKS = ("greedy", "lookahead", "certificate")
 SIZE = "n, m, r, K, d"
 
 
@@ -64,29 +63,36 @@ def against_the_paper():
     show("Greedy against the paper's evaluation", (SIZE, "ms", "paper ms", "ratio"), rows)
 
 
-def against_a_release(release):
-    rows = []
-    with Worker(ROOT) as now, Worker(release) as then:
-        for work, size, seeds in (
-            ("greedy", SMALL, 10),
-            ("greedy", MEDIUM, 5),
-            ("lookahead", SMALL, 10),
-            ("lookahead", MEDIUM, 5),
-            ("certificate", SMALL, 10),
-        ):
-            both = [[w.timed(work, size, seed) for w in (now, then)] for seed in range(seeds)]
-            (ours, figure), (theirs, before) = np.mean(both, axis=0)
-            rows.append((work, size, 1e3 * ours, 1e3 * theirs, theirs / ours, figure / before))
-        header = ("", SIZE, "ms", "release ms", "ratio", "gain or bound over the release's")
-        show("Against the release", header, rows)
-        greedy, lookahead = then.timed("greedy", LARGE)[0], now.timed("lookahead", LARGE)[0]
-        header = ("s", "in the release's greedy plans")
-        show(f"Lookahead at {LARGE}", header, [(lookahead, lookahead / greedy)])
+def run(problem, work):
+    return plan(problem).gain_bound if work == "certificate" else plan(problem, work).gain
+
+
+def measured(work, size):
+    """The least CPU seconds of one call, and by how many kB the first raises the resident memory
+    at its peak. It needs Linux, and a process of its own."""
+
+    def peak():
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    problem, seconds, memory = build_problem(sized(*size)), [], None
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = peak()
+    while sum(seconds) < 0.3:
+        started = time.process_time()
+        run(problem, work)
+        seconds.append(time.process_time() - started)
+        memory = peak() - before if memory is None else memory
+    return min(seconds), memory
+
+
+def plan_times():
+    cases = [*product(WORKS, (SMALL, MEDIUM)), ("greedy", LARGE), ("lookahead", LARGE)]
+    show("One plan", ("", SIZE, "ms"), [(*case, 1e3 * measured(*case)[0]) for case in cases])
 
 
 def growth():
     rows = []
-    for work in ("greedy", "lookahead", "certificate"):
+    for work in WORKS:
         row = [work]
         for sizes in (
             ((8, 16, 2, 1000, 1), (8, 16, 2, 10_000, 1)),
@@ -94,9 +100,9 @@ def growth():
         ):
             figures = []
             for size in sizes:
-                with Worker(ROOT) as fresh:
-                    figures.append((fresh.memory(work, size), fresh.timed(work, size)[0]))
-            row += np.divide(*figures[::-1])[::-1].tolist()
+                with multiprocessing.get_context("spawn").Pool(1) as fresh:
+                    figures.append(fresh.apply(measured, (work, size)))
+            row += np.divide(*figures[::-1]).tolist()
         rows.append(row)
     show("Growth", ("", "10x K: time", "memory", "10x m: time", "memory"), rows)
 
@@ -117,8 +123,7 @@ def time_limits(limit=0.1):
 
 if __name__ == "__main__":
     machine()
-    if len(sys.argv) > 1:
-        against_a_release(sys.argv[1])
+    plan_times()
     against_the_paper()
     growth()
     time_limits()
