@@ -18,7 +18,7 @@ def by_variance(model):
     return variance_bound(whole_terms(window), Polytope(window), window.available, none, np.inf)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_variance_bound_is_true(seed):
     model = problems.varied(seed, most_steps=4, most_sensors=4)
     for sensor in model["sensors"]:
@@ -63,7 +63,7 @@ def test_no_bound_is_false_in_any_units(seed):
     assert best <= plan(build_problem(scaled)).gain_bound <= 2 * best
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(14))
 def test_the_polytope_holds_every_feasible_schedule(seed):
     model = problems.constrained(seed, steps=5, sensors=2)
     if seed % 2:

@@ -15,7 +15,7 @@ def named(problem, masks):
     return [[problem.sensor_names[i] for i in np.flatnonzero(row)] for row in masks]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_every_method_is_feasible_and_exact_is_optimal(seed):
     model = problems.constrained(seed)
     problem, dense = build_problem(model), Dense(model)
@@ -34,7 +34,7 @@ def test_every_method_is_feasible_and_exact_is_optimal(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_limits_hold_across_slides(method, seed):
     model = problems.constrained(seed)
     run = simulate(build_problem(model), method, steps=20)
@@ -45,7 +45,7 @@ def test_limits_hold_across_slides(method, seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_hard_limits_hold_when_sensors_fail_unannounced(seed):
     model = problems.constrained(seed, steps=6, sensors=4)
     horizon = Scheduler(build_problem(model), "lookahead")

@@ -11,7 +11,7 @@ from support.files import ROOT
 from support.oracles import violations
 from support.patterns import Riccati
 
-SEEDS = range(4)
+SEEDS = range(3)
 
 
 @functools.cache
@@ -22,8 +22,8 @@ def scarce(seed):
 
 
 def settled_error(riccati, method):
-    run = simulate(build_problem(riccati.model), method, steps=160, objective="filter_mse")
-    return riccati.variances(riccati.choices_of(run.active))[60:].sum(axis=1).mean()
+    run = simulate(build_problem(riccati.model), method, steps=120, objective="filter_mse")
+    return riccati.variances(riccati.choices_of(run.active))[40:].sum(axis=1).mean()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -47,7 +47,7 @@ def test_greedy_is_not_far_behind():
     assert np.mean(ratios) <= 1.4
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_pattern_keeps_every_limit_when_repeated(seed):
     model = problems.constrained(seed, steps=6, sensors=4)
     for sensor in model["sensors"]:

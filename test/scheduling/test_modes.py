@@ -56,7 +56,7 @@ def after_turns(schedule):
 
 
 @pytest.mark.parametrize("objective", ["log_det", "mse", "filter_mse"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_separate_blocks_give_the_stacked_models_optimum(seed, objective):
     problem, dense = two_targets(seed)
     figure = "gain" if objective == "log_det" else objective

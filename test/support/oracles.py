@@ -1,6 +1,7 @@
 """Slow, literal versions of the mathematics. Nothing here uses the package."""
 
 import itertools
+import statistics
 
 import numpy as np
 from scipy.linalg import block_diag, expm
@@ -172,7 +173,7 @@ def readings(model, schedule):
 def energies(model, schedule):
     """(steps, sensors)"""
     gaps = np.diff(times_of(model, len(schedule) + 1))
-    seconds = np.append(gaps, np.median(gaps))
+    seconds = [*gaps, statistics.median(gaps)]
     result = np.zeros((len(schedule), len(model["sensors"])))
     for (k, on), (i, sensor) in itertools.product(enumerate(schedule), enumerate(model["sensors"])):
         if sensor["name"] not in on:
@@ -193,11 +194,13 @@ def violations(model, schedule):
     def cost(names):
         return sum(sensors[name].get("power", sensors[name].get("cost", 1)) for name in names)
 
-    spent = energies(model, schedule)
-    scheduled = spent[:, [name not in fixed for name in sensors]].sum(axis=1)
-    batteries = np.array([sensor.get("battery", np.inf) for sensor in sensors.values()])
-    if (spent.sum(axis=0) > batteries + 1e-6).any():
-        yield "a battery is overdrawn"
+    scheduled = np.zeros(len(schedule))
+    batteries = [sensor.get("battery", np.inf) for sensor in sensors.values()]
+    if "energy_limit" in model or min(batteries) < np.inf:
+        spent = energies(model, schedule)
+        scheduled = spent[:, [name not in fixed for name in sensors]].sum(axis=1)
+        if (spent.sum(axis=0) > np.add(batteries, 1e-6)).any():
+            yield "a battery is overdrawn"
 
     for k, on in enumerate(schedule):
         out = {name for name, sensor in sensors.items() if is_out(sensor, times[k])}
