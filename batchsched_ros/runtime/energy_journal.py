@@ -120,7 +120,7 @@ class Journal:
         if self.entries:
             stamp, active, _ = self.entries[-1]
             steps = max(_steps_between(problem, clock.time(stamp), time) - 1, 0)
-            on = steps * np.isin(problem.sensor_names, active)
+            on += steps * np.isin(problem.sensor_names, active)
         return model.by_device(on * model.per_step)
 
     def forget_from(self, stamp: int) -> None:
@@ -150,10 +150,10 @@ class Journal:
                     file.write(b"".join(map(_line, latest)))
                 self._lines += len(latest)
             else:
-                lines = [self._discharge] if self._discharge.used else []
+                first = _line(self._discharge) if self._discharge.used else b""
                 path.parent.mkdir(parents=True, exist_ok=True)
                 fresh = path.with_name(f"{path.name}.{os.getpid()}")
-                fresh.write_bytes(b"".join(map(_line, (*lines, *self.entries))))
+                fresh.write_bytes(first + b"".join(map(_line, self.entries)))
                 fresh.replace(path)
                 self._lines = len(self.entries)
             self.trouble = ""

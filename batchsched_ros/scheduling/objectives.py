@@ -201,7 +201,7 @@ def least_energy(window: Window, *, sliding: bool = False) -> System:
     problem, limits, usage = window.problem, window.limits, window.situation.usage
     max_sigma, energy = planned_sigma(window), energy_model(problem)
     tightest = max_sigma.min(axis=0)
-    scale = math.sqrt(_TIE_BREAK / max(np.count_nonzero(tightest < np.inf), 1)) / tightest
+    scale = math.sqrt(_TIE_BREAK / max(int((tightest < np.inf).sum()), 1)) / tightest
     terms = [
         term_of(window, block, scale)._replace(max_variance=padded(max_sigma, block, np.inf) ** 2)
         for block in window.blocks

@@ -62,8 +62,8 @@ def solve(
     if settings.method not in SEARCHES:
         solution = _step_by_step(situation, settings, steps, sliding=sliding)
     else:
-        search = _Search(situation, settings, deadline or Deadline(settings.time_limit), earlier)
-        solution = search.run(sliding=sliding)
+        deadline = deadline or Deadline(settings.time_limit)
+        solution = _Search(situation, settings, deadline, earlier, sliding=sliding).run()
     solution.seconds = time.perf_counter() - started
     return solution
 
@@ -120,88 +120,73 @@ def _solution(
 
 class _Search:
     def __init__(
-        self, situation: Situation, settings: Settings, deadline: Deadline, earlier: Solution | None
+        self,
+        situation: Situation,
+        settings: Settings,
+        deadline: Deadline,
+        earlier: Solution | None,
+        *,
+        sliding: bool,
     ) -> None:
         self._situation, self._settings, self._deadline = situation, settings, deadline
         self._problem, self._steps = situation.problem, situation.problem.horizon.steps
+        self._sliding, self._reach = sliding, situation.reach() if sliding else self._steps
         self._ahead: Mask | None = earlier.remainder(situation.step) if earlier else None
         self._table = earlier.timetable if earlier else None
         self._searched = earlier.searched if earlier else None
 
-    def run(self, *, sliding: bool) -> Solution:
-        method, settings = self._settings.method, self._settings
-        steps = self._situation.reach() if sliding else self._steps
-        if method == "timetable":
-            return self._timetable(max(steps, 2 * self._steps), sliding=sliding)
-        if method == "lookahead" and sliding and self._has_timetable_sequel():
-            return self._rollout(self._steps + steps)
-        window = Window.of(self._situation, steps)
-        if method == "lookahead":
-            return self._sliding(window) if sliding else self._lookahead(window)
-        objective = objective_of(window, settings, sliding=sliding)
-        found, optimal = exact(window, objective, self._deadline)
-        if sliding and window.pacing and window.max_sigma is None:
-            start = greedy(window, objective).schedule
-            return _solution(window, settings, not_put_off(found.schedule, start))
-        return replace(_solution(window, settings, *found), optimal=optimal)
+    def run(self) -> Solution:
+        if self._settings.method == "exact":
+            return self._exact(Window.of(self._situation, self._reach))
+        if self._settings.method == "timetable" or self._has_timetable_sequel():
+            return self._with_timetable(Window.of(self._situation, self._steps + self._reach))
+        return self._lookahead(Window.of(self._situation, self._reach))
 
     def _has_timetable_sequel(self) -> bool:
         """Whether what follows the window bears on the plan, and a timetable can stand for it."""
         problem, limits = self._problem, self._problem.constraint_arrays
-        if problem.bounded or limits.lifetime < math.inf:
+        if not self._sliding or problem.bounded or limits.lifetime < math.inf:
             return False
         is_coupled = limits.timed or limits.energy_limit is not None
         return is_coupled and not problem.horizon.ended(self._situation.step + self._steps)
 
-    def _lookahead(self, window: Window) -> Solution:
-        found = lookahead(window, objective_of(window, self._settings), self._deadline, self._ahead)
-        return _solution(window, self._settings, *found)
+    def _exact(self, window: Window) -> Solution:
+        objective = objective_of(window, self._settings, sliding=self._sliding)
+        found, optimal = exact(window, objective, self._deadline)
+        if self._sliding and window.pacing and window.max_sigma is None:
+            paced = greedy(window, objective).schedule
+            return _solution(window, self._settings, not_put_off(found.schedule, paced))
+        return replace(_solution(window, self._settings, *found), optimal=optimal)
 
-    def _sliding(self, window: Window) -> Solution:
+    def _lookahead(self, window: Window) -> Solution:
         settings, step, ahead = self._settings, self._situation.step, self._ahead
-        is_last = self._problem.horizon.ended(int(window.steps[-1]) + 1)
-        if (
-            window.max_sigma is None
-            and not window.pacing
-            and (is_last or not window.limits.coupled)
-        ):
-            return self._lookahead(window)
+        goes_on = window.limits.coupled and not self._problem.horizon.ended(step + len(window))
+        if not (self._sliding and (window.max_sigma is not None or window.pacing or goes_on)):
+            found = lookahead(window, objective_of(window, settings), self._deadline, ahead)
+            return _solution(window, settings, *found)
         age = math.inf if self._searched is None else step - self._searched
         if (kept := without_search(window, settings, ahead, age)) is not None:
             return replace(_solution(window, settings, kept), searched=self._searched)
         schedule = searched(window, settings, self._deadline, ahead)
         return replace(_solution(window, settings, schedule), searched=step)
 
-    def _rushed(self, window: Window) -> Solution:
-        """Out of time, so it is greedy."""
-        return replace(self._lookahead(window), rushed=True, timetable=self._table)
-
-    def _table_at(self, window: Window, k: int, *, sliding: bool) -> Timetable | None:
-        settings, piecemeal = self._settings, sliding and self._deadline.limited
-        return timetable(window, k, settings, self._deadline, self._table, piecemeal=piecemeal)
-
-    def _is_new(self, table: Timetable) -> bool:
-        return self._table is None or not table.repeats(self._table)
-
-    def _timetable(self, length: int, *, sliding: bool) -> Solution:
-        steps, window = self._steps, Window.of(self._situation, length)
+    def _with_timetable(self, window: Window) -> Solution:
+        """Follow it, or with lookahead plan a horizon that it follows."""
+        settings, deadline, steps = self._settings, self._deadline, self._steps
         if not has_pattern(window):
-            window = window.head(self._situation.reach() if sliding else steps)
-            return self._sliding(window) if sliding else self._lookahead(window)
-        # A pattern that is to be used as it is should not be shaped by a passing outage.
-        k = 0 if sliding else int(window.available[:steps].sum(axis=1).argmax())
-        if (table := self._table_at(window, k, sliding=sliding)) is None:
-            return self._rushed(window.head(max(steps, length - steps)))
-        objective, is_new = objective_of(window, self._settings), self._is_new(table)
-        found, table = followed(window, objective, self._deadline, table, is_new=is_new)
-        return replace(_solution(window, self._settings, found.schedule[:steps]), timetable=table)
-
-    def _rollout(self, length: int) -> Solution:
-        steps, window = self._steps, Window.of(self._situation, length)
-        if not has_pattern(window):
-            return self._sliding(window.head(length - steps))
-        if (table := self._table_at(window, steps, sliding=True)) is None:
-            return self._rushed(window.head(length - steps))
-        objective, is_new = objective_of(window, self._settings), self._is_new(table)
-        found, table = rollout(window, objective, self._deadline, table, self._ahead, is_new=is_new)
-        return replace(_solution(window, self._settings, found.schedule[:steps]), timetable=table)
+            return self._lookahead(window.head(self._reach))
+        k = steps if settings.method == "lookahead" else 0
+        if not self._sliding:  # a pattern that is used as it is must not be shaped by an outage
+            k = int(window.available[:steps].sum(axis=1).argmax())
+        piecemeal = self._sliding and deadline.limited
+        table = timetable(window, k, settings, deadline, self._table, piecemeal=piecemeal)
+        if table is None:  # out of time, so it is greedy
+            rushed = self._lookahead(window.head(self._reach))
+            return replace(rushed, rushed=True, timetable=self._table)
+        objective = objective_of(window, settings)
+        is_new = self._table is None or not table.repeats(self._table)
+        if settings.method == "lookahead":
+            found, table = rollout(window, objective, deadline, table, self._ahead, is_new=is_new)
+        else:
+            found, table = followed(window, objective, deadline, table, is_new=is_new)
+        return replace(_solution(window, settings, found.schedule[:steps]), timetable=table)

@@ -44,11 +44,10 @@ def _terms(window: Window) -> list[bytes]:
     problem, limits = window.problem, window.limits
     timers = limits.warm_up, limits.hot_warm_up, limits.hot_within, limits.min_on
     costs = limits.costs, limits.sleep_costs, limits.start_costs, limits.batteries
-    parts = (*timers, limits.min_interval, limits.switch_time, *costs, limits.always_on)
-    parts += (limits.loads, limits.capacities, problem.weights, window.max_sigma)
-    return [
-        np.array(part, float).tobytes() for part in (*parts, limits.energy_limit, limits.lifetime)
-    ]
+    totals = limits.loads, limits.capacities, limits.energy_limit, limits.lifetime
+    others = limits.min_interval, limits.switch_time, limits.always_on, problem.weights
+    parts = (*timers, *costs, *totals, *others, window.max_sigma)
+    return [np.array(part, float).tobytes() for part in parts]
 
 
 def has_pattern(window: Window) -> bool:
