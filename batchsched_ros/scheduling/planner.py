@@ -13,7 +13,7 @@ from .methods.lookahead import lookahead
 from .methods.rollout import followed, rollout
 from .methods.sliding import not_put_off, searched, without_search
 from .methods.steady_state import has_pattern
-from .methods.timetable import Timetable, timetable
+from .methods.timetable import timetable
 from .methods.trigger import trigger
 from .objectives import objective_of
 from .result import Plan, Solution

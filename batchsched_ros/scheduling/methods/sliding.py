@@ -15,6 +15,7 @@ from .lookahead import WARM_WORK, completed, first_guess, lookahead
 
 _SEARCHES_PER_HORIZON = 4  # at least, unless no sensor is needed at all
 _CLEAR_GAIN = 0.3  # of the energy that is at stake
+_CLEAR_EXCESS = 0.2  # of the excess, where greedy cannot hold the bounds
 
 
 def without_search(
@@ -54,7 +55,11 @@ def searched(window: Window, settings: Settings, deadline: Deadline, ahead: Mask
     found = lookahead(window, objective, deadline, ahead, start)
     # Greedy reads at the last moment, which it knows well. In a nonlinear model a small gain over
     # that rests on the forecast, and is seldom had.
-    clear = 0.0 if window.is_linear else _clear_gain(window, found.schedule, start.schedule)
+    if window.is_linear:
+        return found.schedule
+    clear = _clear_gain(window, found.schedule, start.schedule)
+    if excess_of(objective, start.schedule):  # which is then nearly all of the cost
+        clear += _CLEAR_EXCESS * start.cost
     return (found if found.cost < start.cost - clear else start).schedule
 
 
