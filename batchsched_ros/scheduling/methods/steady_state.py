@@ -97,11 +97,15 @@ def steady_state(window: Window, k: int) -> SteadyState:
 
 
 def usable_at(window: Window, k: int) -> Mask:
-    """(m,): available at step ``k``, and with the battery for another run."""
-    if not window.pacing:
+    """(m,): available at step ``k``, and not run down. A paced battery is empty only at the end of
+    its lifetime, which is not worth another search."""
+    if not (pacing := window.pacing):
         return window.available[k]
-    runs = energy_model(window.problem).of_run(window.limits.hot_warm_up)
-    return window.available[k] & (runs <= window.pacing.left[window.limits.device])
+    runs, device = (
+        energy_model(window.problem).of_run(window.limits.hot_warm_up),
+        window.limits.device,
+    )
+    return window.available[k] & ((runs <= pacing.left[device]) | (pacing.pace[device] < np.inf))
 
 
 def _timing_steps(window: Window, gap: float) -> int:
