@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .monitor import listed
+from ..model.fields import listed
 from .planner_thread import Planned
 from .running import ActiveRun
 from .scheduler import Manager
@@ -73,7 +73,7 @@ class Reporter:
         problem, scheduler = running.model, running.scheduler
         reasons = self._manager.availability.unavailable(now)
         reasons = {name: why for name, why in reasons.items() if name in problem.sensors_named}
-        warnings = [f"unavailable sensors: {listed(reasons)}"] if reasons else []
+        warnings = [f"unavailable sensors: {listed(list(reasons))}"] if reasons else []
         for index in np.flatnonzero(~scheduler.last.available) if scheduler.last else ():
             sensor = problem.sensors[index]
             if sensor.device not in reasons:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..analysis.baselines import MOST_TRIED, MOSTLY_HELD
 from ..analysis.scoring import ENOUGH, wanted_states
+from ..model.fields import listed
 from ..numerics.linalg import Array
 from ..scheduling.energy import energy_model, watt_hours
 from ..scheduling.objectives import variances_of
 from ..scheduling.scheduler import Activation, Scheduler
 from ..scheduling.window import Conditions, Window
-from .monitor import listed
 
 _STEPS = 1000  # for which a sensor is imagined to be left on
 _WORK = 2_000_000  # multiplications, to which a large model cuts them

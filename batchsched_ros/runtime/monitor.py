@@ -1,12 +1,12 @@
 """What the scheduler can tell is wrong from the steps it commits and the estimates it hears."""
 
 from collections import deque
-from collections.abc import Iterable
 
 import numpy as np
 
 from ..estimation.estimate import Estimate
 from ..estimation.tracker import MAX_DELAY
+from ..model.fields import listed
 from ..model.sizes import MAX_SIGMA
 from ..model.zones import marginals, max_sigma_of
 from ..numerics.linalg import Array, Indices, Mask
@@ -50,13 +50,6 @@ _PATIENCE = 2.0  # s for which a silence is no cause for a warning, and a past f
 _LONGEST_PATIENCE = 30.0  # s
 _FIRST_READINGS = 1.0  # s from the first step, in which an estimate may still be the prior
 _SIGMA_SLACK = 1.02  # an estimate moves the point of linearisation, and so the covariance
-_MOST_NAMES = 20
-
-
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 class Monitor:
@@ -137,7 +130,7 @@ class Monitor:
             each = (
                 f"{names[i]} {variances[i] ** 0.5:.3g} > {bounds[i]:g}" for i in past.nonzero()[0]
             )
-            self._excess = time, listed(each)
+            self._excess = time, listed(list(each))
         elif self._excess and time - self._excess[0] > self._patience:
             self._excess = None
 
@@ -161,7 +154,9 @@ class Monitor:
         if self._excess:
             found.append(f"max_sigma is not held: {self._excess[1]}")
         if (growing := self._growth.growing()).size:
-            found.append(f"uncertainty growing without bound: {listed(names[i] for i in growing)}")
+            found.append(
+                f"uncertainty growing without bound: {listed([names[i] for i in growing])}"
+            )
         return found
 
     def _why_idle(self, present: float) -> str:
