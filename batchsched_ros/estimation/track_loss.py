@@ -105,7 +105,9 @@ class TrackLossDetector:
             prior = self._widened(scans)
             result, nis = self._restart(scans, prior), _total_nis(scans)
             # Real noise is often larger than modelled, but far smaller than a lost track's errors.
-            if result.misfit < max(min(3 * _count(scans), nis / 2), nis / 50):
+            # One sensor of several must fit better, since multipath also drifts like a path.
+            allowed = (2 if self._is_alone(scans) else 3) * _count(scans)
+            if result.misfit < max(min(allowed, nis / 2), nis / 50):
                 return _settled(loss._replace(found=scan.time), scans, prior, result)
             loss = loss._replace(pause=_PAUSE if len(scans) >= _WINDOW else 0)
         return self._acquired(loss, (scan,), scan.predicted) if scan.is_vague else (loss, None)
@@ -124,9 +126,13 @@ class TrackLossDetector:
         slots = {slot for scan in doubting for slot in scan.outliers}
         if scans[-1].was_missed and any(self._channels[i].model.is_limited for i in slots):
             return True  # the target is not where it was looked for
+        return len(doubting) >= (_WINDOW if self._is_alone(scans) else _OUTLIERS)
+
+    def _is_alone(self, scans: Sequence[Scan]) -> bool:
+        """Whether all the outliers are one sensor's, though others read its states too."""
+        slots = {slot for scan in scans for slot in scan.outliers}
         states = (state for slot in slots for state in self._channels[slot].states)
-        is_alone = len(slots) == 1 and any(self._readers[state] > 1 for state in states)
-        return len(doubting) >= (_WINDOW if is_alone else _OUTLIERS)
+        return len(slots) == 1 and any(self._readers[state] > 1 for state in states)
 
     def _without_outliers(self, scans: Sequence[Scan]) -> tuple[tuple[Scan, ...], Belief]:
         """The scans and the last belief of a filter that leaves out the outliers."""
