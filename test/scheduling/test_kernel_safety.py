@@ -93,6 +93,21 @@ def test_no_number_crashes_it_or_breaks_a_rule(field, poison, goal):
         assert np.array_equal(window.rules.repaired(schedule), schedule)
 
 
+@pytest.mark.parametrize("poison", [np.nan, np.inf, 1e300, 0.0])
+@pytest.mark.parametrize("field", ["sqrt_cov", "A", "noise", "whitened_jacobian", "max_variance"])
+def test_no_number_makes_the_cost_to_go_break_a_rule(field, poison):
+    window = window_of(problems.constrained(len(field)))
+    term = term_of(window, window.blocks[0], np.ones(3))._replace(max_variance=np.ones((1, 3)))
+    values = getattr(term, field).copy()
+    values.flat[::2] = poison
+    terms, sequel = [term._replace(**{field: values})], (np.inf, np.ones((5, 3)))
+    system = system_of(window, "filter_mse", terms, np.ones((4, 3)), sequel)
+    idle = window.rules.repaired(np.zeros((4, 3)))
+    greedy, _, beam, polish, exact, *_ = (call() for call in calls(system, window.rules, idle))
+    for schedule, _ in (greedy, beam, polish, exact[0]):
+        assert np.array_equal(window.rules.repaired(schedule), schedule)
+
+
 @pytest.mark.parametrize("method", SEARCHES)
 def test_another_thread_can_end_a_search(method):
     """Which also shows that the search has let go of the interpreter's lock."""
