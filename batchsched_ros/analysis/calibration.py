@@ -170,11 +170,12 @@ def selected(
     p, total, chosen = sums.shape[1] - 1, sums.sum(axis=0), list(taken or ())
     variance, eye = max(total[p, p] / count, 1e-12), np.eye(p + 1)
     while True:
-        # The last of each stack is fitted to everything, and the others to all but one stretch.
-        fitted = np.concatenate((total - sums, total[None])) + variance * eye
-        rest = eye[None].repeat(len(fitted), axis=0)  # each column less what the chosen explain
-        rest[:, chosen] -= np.linalg.solve(fitted[:, chosen][..., chosen], fitted[:, chosen])
-        variance = max(rest[-1, :, p] @ total @ rest[-1, :, p] / count, 1e-12)
+        for _ in range(2):  # the prior's weight depends on the variance that is left
+            # The last of each stack is fitted to everything, and the others to all but one stretch.
+            fitted = np.concatenate((total - sums, total[None])) + variance * eye
+            rest = eye[None].repeat(len(fitted), axis=0)  # each column less what the chosen explain
+            rest[:, chosen] -= np.linalg.solve(fitted[:, chosen][..., chosen], fitted[:, chosen])
+            variance = max(rest[-1, :, p] @ total @ rest[-1, :, p] / count, 1e-12)
         left, held = fitted @ rest, transposed(rest[:-1]) @ sums @ rest[:-1]
         values = left[:, :p, p] / np.maximum(left[:, range(p), range(p)], 1e-12 * variance)
         gains = (

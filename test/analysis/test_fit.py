@@ -176,6 +176,24 @@ def test_a_fault_of_calibration_is_found_and_no_other(fault, key, change):
     assert np.sqrt(np.mean(errors**2)) < 0.02
 
 
+def test_a_large_offset_does_not_shrink_the_rest_of_the_calibration():
+    rng, inputs = np.random.default_rng(0), np.sin(np.arange(300) / 7)[:, None]
+    moves = 0.9 * inputs[:-1, 0] + 0.05 * rng.normal(size=299)
+    truth = np.append(0, moves.cumsum())[:, None]
+    values = truth + [0, 5] + [0.1, 0.3] * rng.normal(size=(300, 2))
+    model = {
+        "dynamics": {"type": "discrete", "A": 1, "Q": 0.0025, "B": 1},
+        "prior": {"covariance": 1},
+        "sensors": [GNSS | {"name": f"s{s}", "states": ["x0"], "sigma": s} for s in (0.1, 0.3)],
+        "horizon": {"steps": 4, "period": 1},
+        "budget": 1,
+    }
+    recording = Recording(np.arange(300.0), values[..., None], truth, inputs)
+    scale, offset = fit(build_problem(model), recording).calibration
+    assert 1 + scale.change == pytest.approx(np.polyfit(inputs[:-1, 0], moves, 1)[0], abs=0.004)
+    assert offset.of == ["s0.3"] and offset.change == pytest.approx(5, abs=0.05)
+
+
 @pytest.mark.parametrize("step", [0, 200])
 def test_a_wrong_prior_or_a_carried_robot_does_not_pass_for_noise(step):
     recording = drive()
