@@ -204,15 +204,8 @@ def _battery_names(problem: Problem) -> list[str]:
 
 def entries_of_use(problem: Problem) -> int:
     """Enough for the energy limit's span, and for the longest min_interval."""
-    resting = float(problem.constraint_arrays.min_interval.max()) / mean_period(problem)
+    resting = float(problem.constraint_arrays.min_interval.max()) / energy_model(problem).gap
     return min(max(problem.horizon.steps + math.ceil(resting), _FEWEST_ENTRIES), _MOST_ENTRIES)
-
-
-def mean_period(problem: Problem) -> float:
-    times = problem.horizon.times
-    if times is None:
-        return problem.horizon.period
-    return float(times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
 
 
 def spent_before(
@@ -242,7 +235,7 @@ def most_spent_before(problem: Problem, time: float, until: float) -> Array:
     limit = (problem.constraints.cost_limit or math.inf) * (model.gap if limits.in_watts else 1.0)
     most = min(running, limit) + starts
     first = count - _steps_between(problem, problem.horizon.time(0), time)
-    last = count - math.ceil((time - until) / mean_period(problem))
+    last = count - math.ceil((time - until) / model.gap)
     steps = np.arange(count)
     return np.where((first <= steps) & (steps <= last), most, 0.0)
 
@@ -255,4 +248,4 @@ def last_times_on(problem: Problem, entries: Sequence[Entry], clock: ModelClock)
 
 
 def _steps_between(problem: Problem, start: float, end: float) -> int:
-    return math.floor((end - start) / mean_period(problem) + 1e-6)
+    return math.floor((end - start) / energy_model(problem).gap + 1e-6)
