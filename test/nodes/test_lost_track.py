@@ -32,7 +32,11 @@ class Robot:
         self._estimates = probe.listen(StateEstimate, "state_estimate")
         self._publisher = probe.publisher(SensorMeasurements, "measurements", qos.RELIABLE)
         self._end, self._is_scheduled, self._seen = 0, False, 0
-        probe.run_clock(self._may_advance)
+        # A tracker that hears nothing says nothing at first, so the clock cannot wait for it.
+        probe.run_clock(self._may_advance, speed=1)
+
+    def is_heard(self):
+        return self._publisher.get_subscription_count() > 0
 
     def place(self, stamp):
         return np.array([SPEED * (stamp - self._start) / 1e9, 0.0])
@@ -80,6 +84,7 @@ def test_the_track_is_found_again_after_a_restart(probe, tmp_path, restarted):
         started = {name: probe.start(name, **options) for name in names}
         for name, process in started.items():
             probe.wait_for_output(process, "model sent" if "model" in name else "model taken")
+        probe.wait(robot.is_heard, "the tracker to hear the robot")
         return started
 
     robot, reports = Robot(probe), probe.listen(TrackerReport, "tracker_report")
