@@ -97,29 +97,12 @@ def husky(given, recording):
     show("husky: RMS distance from all the fixes", ("", "fixes used", "m"), rows)
 
 
-def wind(given, recording):
-    def rmse(problem, method, **settings):
-        return float(np.sqrt(np.mean(replay(problem, recording, method, **settings).errors ** 2)))
-
-    rows, starts = [], range(len(given.sensors))
-    for budget in (1, 2, 4):
-        problem = given.overridden(budget=budget)
-        turns = [rmse(problem, "round_robin", seed=seed) for seed in starts]
-        planned = [rmse(problem, each, objective="filter_mse") for each in ("greedy", "lookahead")]
-        rows.append((budget, float(np.mean(turns)), min(turns), rmse(problem, "greedy"), *planned))
-    header = ("budget", "round robin", "its best start", "greedy")
-    header += ("greedy, filter_mse", "lookahead, filter_mse")
-    show(f"wind: RMSE in knots; all on gives {rmse(given, 'all'):.3g}", header, rows)
-
-
 def main(folder, *names):
     machine()
-    for name in names or (*WITH_TRUTH, "husky", "wind"):
+    for name in names or (*WITH_TRUTH, "husky"):
         loaded = load(folder, name)
         if name == "husky":
             husky(*loaded)
-        elif name == "wind":
-            wind(*loaded)
         else:
             robot(name, *loaded)
 
