@@ -77,7 +77,7 @@ def unsteadiness(blocks: Sequence[LinearisedBlock], levels: Levels, threshold: f
         keys = _cells(block) * len(block.block.channels) + slots
         cells, sizes = np.unique(keys, return_inverse=True, return_counts=True)[1:]
         means = np.bincount(cells, squares) / sizes
-        between += sizes @ means**2
+        between += float(sizes @ means**2)
         within += ((squares - means[cells]) ** 2).sum()
         count, scalars = (
             count + len(sizes) - len(np.unique(slots)),

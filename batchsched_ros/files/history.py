@@ -82,7 +82,7 @@ def history_model(path: FilePath, sites: FilePath | None = None) -> tuple[str, l
 
 def _section(comment: str, keys: dict[str, Any]) -> str:
     """With a line for each sensor, site and row of a matrix."""
-    style = {"sort_keys": False, "allow_unicode": True, "width": np.inf}
+    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": np.inf}
     body = yaml.safe_dump(keys, default_flow_style=None, **style)
     if "sensors" in keys:
         each = (

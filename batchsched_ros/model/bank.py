@@ -48,7 +48,7 @@ class SensorBank:
         self.angles = np.zeros((count, size), dtype=bool)  # the components that wrap
         self.limited = np.array([channel.model.is_limited for channel in channels], dtype=bool)
         self._factors = np.array([[channel.variance_factor] for channel in channels])
-        rules = np.array([[channel.reported_variance or ""] for channel in channels])
+        rules = np.array([[channel.reported_variance or ""] for channel in channels], dtype=str)
         self._reports = rules != "ignore"
         self._most_ratio = np.where(rules == "at_least_sigma", 1.0, np.inf)
         self._C = np.zeros(self.shape)  # the constant linear part, with the bias columns

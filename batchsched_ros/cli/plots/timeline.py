@@ -86,8 +86,8 @@ def draw_sigmas(
         # A bound that is one state's alone has that state's colour.
         owners = np.flatnonzero((limits == line).all(axis=1))
         colour = canvas.colour(owners[0]) if len(owners) == 1 < len(distinct) else "black"
-        style = {"linestyle": "--", "linewidth": 1, "label": "max_sigma" * (index == 0)}
-        axes.step(times, np.where(np.isfinite(line), line, np.nan), color=colour, **style)
+        finite, name = np.where(np.isfinite(line), line, np.nan), "max_sigma" * (index == 0)
+        axes.step(times, finite, "--", color=colour, linewidth=1, label=name)
     canvas.scale_to(axes, float(np.median(shown)), shown.max())
     axes.set(xlabel=unit, ylabel="filter's σ")
     if are_few or distinct:

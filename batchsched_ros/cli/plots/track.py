@@ -120,8 +120,8 @@ def _draw_fixes(axes: Axes, run: Run, planes: dict[int, tuple[int, ...]]) -> Non
             values = run.taken.values[run.taken.channels == index]
             fixes.append(values[:, [read.index(state) for state in plane]])
     if len(points := np.concatenate(fixes)):
-        style = {"markersize": 2, "zorder": 1, "rasterized": len(points) > MOST_SHAPES}
-        axes.plot(*points.T, ".", color=canvas.ORANGE, label="fixes", **style)
+        (dots,) = axes.plot(*points.T, ".", color=canvas.ORANGE, label="fixes")
+        dots.set(markersize=2, zorder=1, rasterized=len(points) > MOST_SHAPES)
 
 
 def _draw_sensors(axes: Axes, run: Run) -> None:

@@ -34,7 +34,8 @@ class Dates:
 
     def __init__(self, column: str, cells: Iterable[tuple[int, str]]) -> None:
         self._column = column
-        orders, zoned = list(_ORDERS), {}
+        orders = list(_ORDERS)
+        zoned: dict[bool, str] = {}
         unclear: dict[tuple[str, ...], tuple[int, str]] = {}
         for line, cell in cells:
             match = self._match(line, cell)
