@@ -28,7 +28,7 @@ from ..ros.node.parameters import Parameter, Parameters
 from ..ros.node.shell import status_message, wall_timer
 from ..runtime.clock import ModelClock
 from ..runtime.diagnostics import Level, Status
-from ..runtime.estimates import Throttle
+from ..runtime.throttle import Throttle
 from ..runtime.tracker import LiveTracking
 
 _DECLARED = (

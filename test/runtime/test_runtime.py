@@ -11,11 +11,11 @@ from batchsched_ros import InputError, build_problem, load_problem, plan, simula
 from batchsched_ros.estimation.estimate import Estimate
 from batchsched_ros.runtime.availability import Availability
 from batchsched_ros.runtime.clock import nanoseconds as ns
-from batchsched_ros.runtime.estimates import Throttle
 from batchsched_ros.runtime.monitor import GrowthWatch
 from batchsched_ros.runtime.planner_thread import BackgroundPlanner, Planned
 from batchsched_ros.runtime.running import Options
 from batchsched_ros.runtime.scheduler import Manager
+from batchsched_ros.runtime.throttle import Throttle
 from batchsched_ros.scheduling.planner import solve
 from batchsched_ros.scheduling.scheduler import Scheduler
 from batchsched_ros.scheduling.settings import Settings

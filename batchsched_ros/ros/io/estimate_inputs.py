@@ -20,9 +20,9 @@ from batchsched_ros.msg import (
 )
 
 from ...estimation.estimate import Estimate
-from ...runtime.estimates import Throttle
 from ...runtime.running import ActiveRun
 from ...runtime.scheduler import Manager
+from ...runtime.throttle import Throttle
 from ..codecs import messages
 from ..codecs.estimates import read_estimate, read_target_estimates
 from ..codecs.measurements import read_conditions
