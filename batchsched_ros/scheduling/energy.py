@@ -103,13 +103,6 @@ def all_on_energy(problem: Problem, available: Mask, times: Array) -> float:
     return float(energy_of(problem, active, times).sum())
 
 
-def left_on_energy(problem: Problem, times: Array) -> Array:
-    """(m,): the total if only that sensor were left on throughout, while the others sleep."""
-    on = np.ones((len(times), len(problem.sensors)), dtype=bool)
-    asleep = energy_of(problem, ~on, times).sum(axis=0)
-    return energy_of(problem, on, times).sum(axis=0) - asleep + asleep.sum()
-
-
 def watt_hours(problem: Problem, energy: float) -> float | None:
     """None unless the model gives power."""
     return energy / _JOULES_PER_WATT_HOUR if problem.constraint_arrays.in_watts else None

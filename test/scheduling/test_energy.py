@@ -5,7 +5,7 @@ import pytest
 
 from batchsched_ros import build_problem, plan, simulate
 from batchsched_ros.numerics.kernel import compiled
-from batchsched_ros.scheduling.energy import all_on_energy, left_on_energy, watt_hours
+from batchsched_ros.scheduling.energy import all_on_energy, watt_hours
 from batchsched_ros.scheduling.objectives import least_energy
 from batchsched_ros.scheduling.window import Situation, Window
 from support import problems
@@ -67,7 +67,6 @@ def test_watt_hours_by_example():
     problem, times = build_problem(model), np.array([0.0, 600, 1200, 3000])  # an hour in all
     everything = all_on_energy(problem, np.ones((4, 2), dtype=bool), times)
     assert watt_hours(problem, everything) == pytest.approx(12.01)
-    assert left_on_energy(problem, times) / 3600 == pytest.approx([10.01, 3])
     assert watt_hours(build_problem(problems.ranked()), 5.0) is None
 
 
