@@ -13,7 +13,7 @@ from ..simulation.run import Run
 _RADIUS_95 = (1.959964, 2.447747, 2.795483)
 
 
-class Bound(NamedTuple):
+class Accuracy(NamedTuple):
     """On the axes of one target's position, or on any other state alone."""
 
     states: tuple[str, ...]
@@ -28,23 +28,23 @@ class Bound(NamedTuple):
     within_max_sigma: float | None = None
 
 
-def promised(problem: Problem) -> list[Bound]:
+def promised(problem: Problem) -> list[Accuracy]:
     """The model's own bounds, and then those of its zones."""
     places = [(None, problem.max_sigma), *((z.name, z.max_sigma) for z in problem.zones)]
     return [bound for zone, own in places if own is not None for bound in _of(problem, zone, own)]
 
 
-def _of(problem: Problem, zone: str | None, max_sigma: Array) -> list[Bound]:
+def _of(problem: Problem, zone: str | None, max_sigma: Array) -> list[Accuracy]:
     others = sorted(set(range(len(max_sigma))) - set(problem.position_states))
     bounds = []
     for group in (*problem.target_positions, *((state,) for state in others)):
         if states := [state for state in group if max_sigma[state] < np.inf]:
             names, sigma = tuple(problem.state_names[i] for i in states), max_sigma[states].max()
-            bounds.append(Bound(names, zone, float(sigma), sigma * _RADIUS_95[len(states) - 1]))
+            bounds.append(Accuracy(names, zone, float(sigma), sigma * _RADIUS_95[len(states) - 1]))
     return bounds
 
 
-def achieved(run: Run) -> list[Bound]:
+def achieved(run: Run) -> list[Accuracy]:
     problem, errors, over = run.problem, run.errors, run.over_bounds
     inside = zones_at(problem, run.estimates)
     steps_in = {zone.name: np.flatnonzero(inside[:, i]) for i, zone in enumerate(problem.zones)}
@@ -59,5 +59,5 @@ def achieved(run: Run) -> list[Bound]:
         if len(distances):
             figures += [np.sqrt(np.mean(distances**2)), np.quantile(distances, 0.95)]
             figures += [distances.max(), np.mean(distances <= bound.max_sigma)]
-        bounds.append(Bound(*bound[:4], *map(float, figures)))
+        bounds.append(Accuracy(*bound[:4], *map(float, figures)))
     return bounds

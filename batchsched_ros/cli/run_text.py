@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.accuracy import Bound
+from ..analysis.accuracy import Accuracy
 from ..analysis.baselines import MOST_TRIED, Savings
 from ..model.problem import Problem
 from ..scheduling.energy import Batteries, all_on_energy
@@ -40,7 +40,7 @@ def text(run: Run, data: dict[str, Any]) -> str:
         learnt = [(name, *both) for name, both in run.calibration.items()]
         parts.append(table([("calibration learnt", "value", "σ"), *learnt]))
     if run.held is not None:
-        parts.append(held_text(run.held, [Bound(**each) for each in data["bounds"]]))
+        parts.append(held_text(run.held, [Accuracy(**each) for each in data["bounds"]]))
     return "\n\n".join(parts)
 
 
@@ -72,8 +72,8 @@ def battery_sentence(batteries: Batteries) -> str:
     )
 
 
-def held_text(held: float, bounds: Sequence[Bound]) -> str:
-    def columns(bound: Bound) -> dict[str, Any]:
+def held_text(held: float, bounds: Sequence[Accuracy]) -> str:
+    def columns(bound: Accuracy) -> dict[str, Any]:
         return {
             "bound on": ", ".join(bound.states),
             "zone": bound.zone,

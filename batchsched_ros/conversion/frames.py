@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from ..numerics.linalg import Array
-from .messages import FIX, IMU, ORIENTATION, POSITION, SCALARS, TF, VELOCITY, Batch, fields_of
+from .messages import (
+    FIX,
+    IMU,
+    ORIENTATION,
+    POSITION,
+    SCALARS,
+    TF,
+    VELOCITY,
+    MessageBatch,
+    fields_of,
+)
 from .motion import Motion
 from .transforms import TransformBuffer
 
@@ -87,7 +97,7 @@ class Frames:
 
     def motion(
         self,
-        batch: Batch,
+        batch: MessageBatch,
         *,
         to_world: bool = True,
         to_body: bool = True,
@@ -134,7 +144,7 @@ class Frames:
             motion.remove_gravity()
         return motion
 
-    def _fixes(self, batch: Batch) -> Motion:
+    def _fixes(self, batch: MessageBatch) -> Motion:
         """East, north and up of the datum, on WGS 84."""
         from pymap3d import geodetic2enu
 

@@ -99,7 +99,7 @@ def frames_of(message: Message) -> tuple[str, str]:
     return frame.lstrip("/"), getattr(message, "child_frame_id", "").lstrip("/")
 
 
-class Batch(NamedTuple):
+class MessageBatch(NamedTuple):
     """N messages of one topic with the same frames."""
 
     kind: str
@@ -112,7 +112,7 @@ class Batch(NamedTuple):
     scalars: Array  # (the form's, N)
 
     @staticmethod
-    def of(kind: str, message: Message) -> "Batch":
+    def of(kind: str, message: Message) -> "MessageBatch":
         messages = Messages(kind)
         messages.add(message)
         return next(messages.batches())
@@ -158,7 +158,7 @@ class Messages:
         heads = np.frombuffer(self._heads, np.int64).reshape(-1, 4)
         return heads[:, 0].copy(), heads[:, 1].copy()
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[MessageBatch]:
         if not len(self):
             return
         stamps, _, frames, runs = np.frombuffer(self._heads, np.int64).reshape(-1, 4).T
@@ -168,7 +168,7 @@ class Messages:
             for first in range(start, end, _BATCH):
                 rows = order[first : min(first + _BATCH, end)]
                 parts = self._parts(numbers[rows], runs[rows])
-                yield Batch(self.kind, frame, child, rows, stamps[rows], *parts)
+                yield MessageBatch(self.kind, frame, child, rows, stamps[rows], *parts)
             start = end
 
     def _parts(

@@ -17,7 +17,7 @@ from .messages import (
     SCALARS,
     TURN_RATE,
     VELOCITY,
-    Batch,
+    MessageBatch,
 )
 from .transforms import rotations
 
@@ -40,7 +40,7 @@ class Motion:
         self.rotation: Array | None = None  # (N, 3, 3), body to world; NaN where not given
 
     @classmethod
-    def of(cls, batch: Batch, needs_rotation: bool = True) -> "Motion":
+    def of(cls, batch: MessageBatch, needs_rotation: bool = True) -> "Motion":
         """In the messages' own axes."""
         motion = cls(len(batch.rows))
         for first, vectors in batch.vectors.items():

@@ -23,8 +23,8 @@ from .messages import (
     TF,
     TYPES,
     VELOCITY,
-    Batch,
     Message,
+    MessageBatch,
     fields_of,
     frames_of,
 )
@@ -32,7 +32,7 @@ from .motion import Motion
 from .states import STEERING, field_states, input_fields, is_steered
 
 
-class Reading(NamedTuple):
+class TopicReading(NamedTuple):
     """Of one message, or with a row for each of a batch."""
 
     value: Array  # (size,)
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
 class Converted(NamedTuple):
     """Of one message, or with rows as above. Those have a NaN where there is no reading."""
 
-    readings: dict[int, Reading]  # by channel; without those for which the message has none
+    readings: dict[int, TopicReading]  # by channel; without those for which the message has none
     input: Array | None  # (p,), NaN where this topic gives none
     warning: str | None  # the same text for every message with that fault
 
@@ -70,7 +70,7 @@ def topics_of(problem: Problem) -> dict[str, Uses]:
 
 def fields_in_world(kind: str, message: Message, wanted: Sequence[int]) -> tuple[Array, Array]:
     """The values and the covariance of some of a message's FIELDS, with no use of tf."""
-    values, covariances = Frames().motion(Batch.of(kind, message)).in_world(wanted)
+    values, covariances = Frames().motion(MessageBatch.of(kind, message)).in_world(wanted)
     return values[0], covariances[0]
 
 
@@ -126,15 +126,15 @@ class TopicReader:
         )
 
     def __call__(self, message: Message) -> Converted:
-        readings, input, warning = self.convert(Batch.of(self._kind, message))
+        readings, input, warning = self.convert(MessageBatch.of(self._kind, message))
         given = {
-            i: Reading(values[0], variances[0])
+            i: TopicReading(values[0], variances[0])
             for i, (values, variances) in readings.items()
             if not np.isnan(values).any()
         }
         return Converted(given, None if input is None else input[0], warning)
 
-    def convert(self, batch: Batch) -> Converted:
+    def convert(self, batch: MessageBatch) -> Converted:
         """Its readings are those of the channels that the batch is for."""
         motion = cache(partial(self._frames.motion, batch))
         addressed = self._addressed(batch)
@@ -161,7 +161,7 @@ class TopicReader:
         warning = next(filter(None, warnings), None)
         return Converted(readings, input, warning and f"{self._place}: {warning}")
 
-    def truth(self, batch: Batch) -> Array | None:
+    def truth(self, batch: MessageBatch) -> Array | None:
         """(N, n): all that the messages say of the targets that they are the truth of."""
         if not self._truths:
             return None
@@ -171,7 +171,7 @@ class TopicReader:
             states[:, list(mapping.values())] = motion.in_world(list(mapping))[0]
         return states
 
-    def _is_in_world(self, batch: Batch, target: int) -> bool:
+    def _is_in_world(self, batch: MessageBatch, target: int) -> bool:
         """Whether tf is to carry its pose. A robot's own position cannot be in a frame that rides
         on it; there the driver has put the sensor's frame in the header."""
         is_own = batch.child or is_steered(self._problem.targets[target])
@@ -181,7 +181,7 @@ class TopicReader:
             return not self._frames.rides_on_robot(batch.frame)
         return True
 
-    def _addressed(self, batch: Batch) -> list[int]:
+    def _addressed(self, batch: MessageBatch) -> list[int]:
         if self._kind == TF:
             return [i for i in self.channels if self._link(i) == (batch.frame, batch.child)]
         if not self._by_name:
@@ -209,7 +209,7 @@ class TopicReader:
             for parent, child in filter(None, pairs)
         ]
 
-    def _topic_warning(self, batch: Batch, addressed: list[int]) -> str | None:
+    def _topic_warning(self, batch: MessageBatch, addressed: list[int]) -> str | None:
         if self._kind == FIX and (batch.scalars[3] == STATUS_UNKNOWN).any():
             return "its status is not set, so it is no fix; the driver must set STATUS_FIX"
         if self._by_name and not addressed:
@@ -220,7 +220,7 @@ class TopicReader:
         return None
 
     def _frame_warning(
-        self, batch: Batch, channel: Channel, to_world: bool, reading: Reading
+        self, batch: MessageBatch, channel: Channel, to_world: bool, reading: TopicReading
     ) -> str | None:
         """Of a sensor that reads a position."""
         sensor, frames = self._problem.sensors[channel.sensor], self._frames
@@ -249,7 +249,7 @@ class TopicReader:
                 return f"no tf links its frame {world} to {other} of {topic}; they are taken as one"
         return None
 
-    def _channel_reader(self, index: int) -> Callable[[Motion], Reading]:
+    def _channel_reader(self, index: int) -> Callable[[Motion], TopicReading]:
         problem, channel = self._problem, self._problem.channels[index]
         sensor, model = problem.sensors[channel.sensor], channel.model
         if (self._kind == TF) != bool(sensor.frames):
@@ -300,7 +300,7 @@ class TopicReader:
             fields.refuse(self._place, f"the input is {lacked}, which {self._kind} lacks")
         return wanted
 
-    def _input(self, batch: Batch, motion: Callable[..., Motion]) -> Array:
+    def _input(self, batch: MessageBatch, motion: Callable[..., Motion]) -> Array:
         input = np.full((len(batch.rows), len(self._problem.input_names)), np.nan)
         for target, wanted in self._inputs.items():
             at = list(wanted.values())
@@ -330,19 +330,19 @@ def _names(at: Sequence[int]) -> str:
     return ", ".join(FIELDS[field] for field in at)
 
 
-def _mapped(C: Array, values: Array, covariances: Array) -> Reading:
+def _mapped(C: Array, values: Array, covariances: Array) -> TopicReading:
     """``C`` is one matrix, or one for each message."""
     variances = ((C @ covariances) * C).sum(axis=-1)
     is_blank = covariances.diagonal(axis1=1, axis2=2)[:, None] <= 0
     is_filled = ~((C != 0) & is_blank).any(axis=-1) & (variances > 0)
-    return Reading((C @ values[..., None])[..., 0], np.where(is_filled, variances, np.nan))
+    return TopicReading((C @ values[..., None])[..., 0], np.where(is_filled, variances, np.nan))
 
 
-def _sighting(model: Placed, motion: Motion) -> Reading:
+def _sighting(model: Placed, motion: Motion) -> TopicReading:
     """The range and bearing of points that are given in the sensor's frame, as a detector does."""
     points, covariances = motion.in_world(range(model.axes))
     is_seen = (np.linalg.norm(points, axis=1) > 1e-9)[:, None]
     whole = np.pad(np.where(is_seen, points, 1.0), ((0, 0), (0, 3 - model.axes)))
     values, slopes = model.read(whole, np.linalg.norm(whole, axis=1), model.axes)
     variances = _mapped(slopes[..., : model.axes], points, covariances).variances
-    return Reading(np.where(is_seen, values, np.nan), variances)
+    return TopicReading(np.where(is_seen, values, np.nan), variances)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from batchsched_ros import InputError, build_problem, load_problem, load_recording, replay
-from batchsched_ros.conversion import Converted, Reading
+from batchsched_ros.conversion import Converted, TopicReading
 from batchsched_ros.runtime.playback import LivePlayback
 from batchsched_ros.runtime.tracker import LiveTracking
 from batchsched_ros.simulation.recording import Recording
@@ -24,7 +24,9 @@ MODEL = {
 
 
 def message(*channels):
-    return Converted({i: Reading(np.ones(1), np.full(1, np.nan)) for i in channels}, None, None)
+    return Converted(
+        {i: TopicReading(np.ones(1), np.full(1, np.nan)) for i in channels}, None, None
+    )
 
 
 def received(live):
@@ -169,7 +171,7 @@ def test_a_faulty_robot_is_tracked_live_as_in_a_replay(stem):
             live.take_message("odom", now, now, Converted({}, input, None))
         if late:
             live.take_message("fix", late[0], now, Converted({0: late[1]}, None, None))
-        late = on and (now, Reading(fix, np.full(2, np.nan)))
+        late = on and (now, TopicReading(fix, np.full(2, np.nan)))
         said.update(live.warnings(now, MAX_DELAY))
     (belief,) = live.tracker.predicted(recording.times[-3] + 1e-4)
     assert belief.mean[:3] == pytest.approx(run.estimates[-3], abs=0.02)
