@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from rclpy.client import Client
+from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
 from rclpy.task import Future
 from rclpy.topic_endpoint_info import TopicEndpointInfo
@@ -111,7 +112,9 @@ class Program:
     def _wait(self, future: Future) -> None:
         code = self._running[future].wait()
         del self._running[future]
-        future.set_result(f"{self._name} failed with exit code {code}" if code else "")
+        # A run may outlast the node, whose executor then has no guard condition left to trigger.
+        with suppress(AttributeError, InvalidHandle):
+            future.set_result(f"{self._name} failed with exit code {code}" if code else "")
 
     def abandon(self, future: Future) -> None:
         if process := self._running.get(future):
