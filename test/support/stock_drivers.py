@@ -4,6 +4,8 @@ The parameter ``drivers`` names those to run. Each says on standard output what 
 as a line "device: NAME VALUE SECONDS", and all start as the real ones do.
 """
 
+import os
+import re
 import signal
 import threading
 import time
@@ -23,13 +25,14 @@ from batchsched_ros.ros.node.process import exit_in_time
 
 
 def report(name, value):
-    print(f"device: {name} {value} {time.monotonic()}", flush=True)
+    """In one write, since an unbuffered print lets another thread in before its newline."""
+    os.write(1, f"device: {name} {value} {time.monotonic()}\n".encode())
 
 
 def events(process, device):
     """What the device did, and when."""
-    lines = (line.split() for line in process.output.splitlines() if line.startswith("device: "))
-    return [(value, float(time)) for _, name, value, time in lines if name == device]
+    lines = re.findall(r"device: (\S+) (\S+) (\S+)\n", process.output)
+    return [(value, float(time)) for name, value, time in lines if name == device]
 
 
 def history(process, device):
