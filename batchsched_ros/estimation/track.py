@@ -93,6 +93,13 @@ class Track:
             del times[0], self._arrivals[0], self._states[0]
         return list(fresh)
 
+    def set_variance(self, since: float, slot: int, variance: Array) -> None:
+        """Of the readings of ``slot`` that it has from ``since`` on."""
+        for at in range(bisect_left(self._times, since - MIN_GAP), len(self._times)):
+            if slot in (readings := self._arrivals[at].readings):
+                readings[slot] = readings[slot]._replace(variance=variance)
+                del self._states[at + 1 :]
+
     def revise(self, problem: Problem, block: Block, time: float, prior: Belief | None) -> None:
         """Go on with another model from ``time``, and from ``prior`` if there is one."""
         if prior is not None:

@@ -102,6 +102,12 @@ class Tracker:
         self.time, self._has_begun = max(self.time, time), self._has_begun or is_new
         return is_new
 
+    def set_variance(self, since: float, index: int, variance: Array) -> None:
+        """Of the readings of one channel that have come with a stamp from ``since`` on."""
+        channel = self.problem.channels[index]
+        delay = self.problem.sensors[channel.sensor].delay
+        self._tracks[channel.block].set_variance(since - delay, channel.slot, variance)
+
     def _answer(self, time: float, channel: Channel) -> None:
         self._requests.answer(time, channel.sensor)
         self._diagnosis.note_reading(time, channel)

@@ -57,6 +57,7 @@ class LiveTracking:
         # When a standard message last came, one last had a reading, and an estimate last went.
         self._heard = self._fused = self._sent = -math.inf
         self._measured = math.inf  # when SensorMeasurements last had something new
+        self._measured_channels: set[int] = set()
         self._odometry_time = -math.inf
         self._due_since = math.inf
         self._first_stamps: dict[str, float] = {}  # by topic
@@ -97,9 +98,12 @@ class LiveTracking:
                 self._modes[sensor.device].add(min(time, now), index if index in reading else None)
 
     def announce_variances(self, time: float, variances: Mapping[int, Array]) -> None:
-        """For readings from ``time`` on that bring none of their own."""
+        """For SensorMeasurements from ``time`` on. They come on another topic, so some of them
+        may be here already."""
         for channel, values in variances.items():
             self._announced[channel].add(time, values)
+            if channel in self._measured_channels:
+                self.tracker.set_variance(time, channel, values)
 
     def take_input(self, source: str, time: float, now: float, input: Array) -> None:
         self._check_stamp(source, time, now)
@@ -114,6 +118,7 @@ class LiveTracking:
         is_new = self._add(time, readings, {i: each for i, each in announced if each is not None})
         if is_new:
             self._measured = now
+            self._measured_channels.update(readings)
         return is_new
 
     def coast(self, now: float, max_delay: float) -> bool:

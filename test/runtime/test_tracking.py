@@ -69,12 +69,19 @@ def test_the_estimate_moves_on_once_measurements_have_ceased():
     assert live.coast(8.0, MAX_DELAY) and live.time == 8.0 - MAX_DELAY
 
 
-def test_an_announced_variance_counts_from_its_time_on():
+@pytest.mark.parametrize("ahead", range(4))
+def test_an_announced_variance_counts_from_its_time_on_even_if_readings_overtake_it(ahead):
     live = LiveTracking(build_problem(MODEL))
+
+    def read(times):
+        for time in times:
+            live.take_readings("measurements", time, time, {0: np.ones(1)})
+            live.estimate()
+
+    read(range(ahead))
     live.announce_variances(1.0, {0: np.array([0.25])})
     live.announce_variances(2.0, {0: np.array([np.nan])})
-    for time in (0.0, 1.0, 2.0):
-        live.take_readings("measurements", time, time, {0: np.ones(1)})
+    read(range(ahead, 3))
     assert live.tracker.beliefs[0].covariance[0, 0] == pytest.approx(1 / (1 + 1 + 4 + 1))
 
 
