@@ -4,7 +4,9 @@ from support import launching, scenarios
 
 
 def generate_test_description():
-    return launching.including("scheduler.launch.py", lead_time=scenarios.LEAD_TIME)
+    return launching.including(
+        "scheduler.launch.py", lead_time=scenarios.LEAD_TIME, use_sim_time=True
+    )
 
 
 class TestCadence(launching.WithProbe):

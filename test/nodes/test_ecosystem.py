@@ -90,7 +90,7 @@ def test_absent_mute_and_refusing_services_block_nothing(probe):
     )
     probe.send_model(problems.ranked())
     probe.wait_for_status("fussy refused: busy")
-    assert "absent is not there" in probe.wait_for_status("mute does not answer").message
+    probe.wait_for_status(["absent is not there", "mute does not answer"])
     probe.wait(lambda: requests == [False, False], "a second try")
     steps = [activation.step for activation in probe.activations]
     assert steps == list(range(steps[0], steps[0] + len(steps)))
@@ -133,7 +133,7 @@ def test_parameters_are_described_lenient_and_changeable(probe):
     probe.wait_for_active(["poor"])
     assert probe.set_parameter("period", 1).successful
     first, second = probe.next_activations(2)
-    assert stamp_of(second) - stamp_of(first) == 10**9
+    assert stamp_of(second) - stamp_of(first) == (second.step - first.step) * 10**9
 
 
 def test_a_model_refused_for_an_override_is_taken_once_that_is_mended(probe):

@@ -145,11 +145,13 @@ def test_bad_availability_and_awkward_names(probe):
 
 
 def test_an_announced_outage_is_planned_for_and_kept(probe):
-    probe.start("scheduler", steps=30)
+    probe.start("scheduler", steps=50)
     probe.send_model(problems.ranked())
     schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
-    probe.wait_for_active(["best"])
-    start, end = probe.now() + 2 * 10**9, probe.now() + 25 * 10**8
+    probe.send_availability(poor=False)
+    probe.wait_for_status("unavailable sensors")  # so the scheduler hears this publisher
+    probe.wait(lambda: schedules and probe.activations, "a plan")
+    start, end = probe.now() + 3 * 10**9, probe.now() + 4 * 10**9
     outage = Outage(name="best", start=messages.to_time(start), end=messages.to_time(end))
     probe.publisher(SensorAvailability, "sensor_availability").publish(
         SensorAvailability(outages=[outage])
@@ -188,7 +190,7 @@ def test_a_long_blackout_of_an_unstable_system(probe):
         problems.ranked(period=0.02, dynamics=dynamics, prior={"mean": [1], "covariance": 1})
     )
     schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
-    assert "unavailable sensors" in probe.wait_for_status("growing without bound: x0").message
+    probe.wait_for_status(["unavailable sensors", "growing without bound: x0"])
     probe.next_activations(50)
     probe.send_availability(best=True, good=True, poor=True)
     probe.wait(lambda: schedules and 0 < schedules[-1].mse < 0.1, "a small predicted error")

@@ -106,8 +106,10 @@ def test_a_dead_sensor_is_named_and_replaced_without_robust(probe):
     position = {"type": "direct", "states": ["x", "y"]}
     sensors = [{"name": n, "sigma": s, **position} for n, s in (("camera", 0.1), ("gnss", 0.5))]
     for node in ("scheduler", "tracker", "simulator"):
-        probe.start(node, faults=["camera:0:1000:inf"])
+        probe.start(node, faults=["camera:0:1000:inf"], use_sim_time=True)
     estimates, truths = (probe.listen(StateEstimate, t) for t in ("state_estimate", "truth"))
+    probe.run_in_step(0.1, estimates)
+    probe.wait(lambda: all(map(probe.is_up, ("scheduler", "tracker", "simulator"))), "the nodes")
     probe.send_description(CORRIDOR | {"sensors": sensors, "budget": 1})
     for node in ("tracker", "scheduler"):
         probe.wait_for_status("camera does not answer", node=node)

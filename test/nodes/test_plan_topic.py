@@ -46,13 +46,20 @@ def test_the_positions_are_read_from_the_bytes_whatever_the_frames_are_called(se
     assert read_frame == (frame or "".join(frames[:1])) and np.array_equal(read, points)
 
 
+def stand(probe):
+    """The input holds from its stamp on, so it is sent once the model is there to take it."""
+    conditions = probe.publisher(Conditions, "conditions")
+    probe.wait(conditions.get_subscription_count, "the scheduler")
+    probe.send_description(MODEL, delay=2)
+    probe.wait_for_output(probe.processes[0], "model taken")
+    conditions.publish(Conditions(input=[0.0, 0.0]))
+
+
 @pytest.fixture
 def planning(probe):
     schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
     probe.start("scheduler")
-    probe.send_description(MODEL)
-    standing = Conditions(input=[0.0, 0.0])
-    probe.publisher(Conditions, "conditions").publish(standing)
+    stand(probe)
     publisher = probe.publisher(Path, "plan", qos.RELIABLE_LATEST)
 
     def follow(message, *, reads):
@@ -87,8 +94,7 @@ def test_a_path_that_was_latched_before_the_start_is_followed(probe):
     schedules = probe.listen(Schedule, "schedule", qos.LATCHED)
     probe.publisher(Path, "plan", qos.LATCHED).publish(path(TO_THE_GATE))
     probe.start("scheduler")
-    probe.send_description(MODEL)
-    probe.publisher(Conditions, "conditions").publish(Conditions(input=[0.0, 0.0]))
+    stand(probe)
     probe.wait(lambda: schedules and any(step.active for step in schedules[-1].steps), "a reading")
 
 

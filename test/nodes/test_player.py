@@ -92,6 +92,7 @@ def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
     probe.start("tracker", use_sim_time=True)
     estimates = probe.listen(StateEstimate, "state_estimate")
     health = probe.listen(SensorHealth, "sensor_health")
+    tracked = probe.listen(Odometry, "tracker/odometry")
     kinds = {"/odom": Odometry, "/gps/fix": NavSatFix}
     drivers = {t: probe.publisher(kind, t[1:], qos.RELIABLE) for t, kind in kinds.items()}
     for node in ("scheduler", "tracker"):
@@ -113,7 +114,9 @@ def test_a_bag_on_its_own_topics_gives_what_its_replay_gives(probe, tmp_path):
         if probe.now() < start - 1e8:
             return True
         heard = health[-1].received[0] if health else 0
-        return probe.is_scheduled(PERIOD) and heard >= np.less(fixes, probe.now() - 1.5e8).sum()
+        has_fixes = heard >= np.less(fixes, probe.now() - 1.5e8).sum()
+        has_wheels = probe.now() < start + 1e8 or probe.is_within(tracked, 0.2)
+        return probe.is_scheduled(PERIOD) and has_fixes and has_wheels
 
     now = probe.now()
     probe.run_clock(drive)
@@ -133,6 +136,7 @@ def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
     probe.start("player", **files, use_sim_time=True, exit_when_done=False)
     estimates = probe.listen(StateEstimate, "state_estimate")
     measured = probe.listen(SensorMeasurements, "measurements")
+    conditions = probe.listen(Conditions, "conditions")
 
     def keeps_up():
         if not (all("model taken" in node.output for node in nodes) and is_heard()):
@@ -141,7 +145,8 @@ def test_a_bag_in_the_player_gives_what_its_replay_gives(probe, tmp_path):
         if not due:
             return bool(probe.activations) or probe.now() < 100.96e9
         is_tracked = estimates and stamp_of(estimates[-1]) >= stamp_of(due[-1])
-        return is_tracked and probe.is_scheduled(PERIOD)
+        is_played = probe.is_within([each for each in conditions if each.input], 0.25)
+        return is_tracked and is_played and probe.is_scheduled(PERIOD)
 
     def is_heard():
         topics = [f"{probe.namespace}/{topic}" for topic in ("measurements", "conditions")]

@@ -5,15 +5,20 @@ import math
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import MarkerArray
 
+from batchsched_ros.msg import StateEstimate, TargetEstimates
 from batchsched_ros.ros.node import qos
 from support import scenarios
 from support.files import FIELD, ROOT
 from support.ros import stamp_of
 
 
+def test_cadence(probe):
+    probe.start("scheduler", lead_time=scenarios.LEAD_TIME, use_sim_time=True)
+    scenarios.one_activation_per_time(probe)
+
+
 def test_scheduler(probe):
     probe.start("scheduler", lead_time=scenarios.LEAD_TIME)
-    scenarios.one_activation_per_time(probe)
     scenarios.an_unavailable_sensor_is_left_out(probe)
     for scenario, method in (
         (scenarios.the_budget_holds, "lookahead"),
@@ -23,12 +28,19 @@ def test_scheduler(probe):
         scenario(probe)
 
 
+def start_simulation(probe, model, period, estimates, **parameters):
+    nodes = ("scheduler", "tracker", "simulator", "visualizer")
+    for node in nodes:
+        probe.start(node, use_sim_time=True, **parameters)
+    probe.run_in_step(period, estimates)
+    probe.wait(lambda: all(map(probe.is_up, nodes)), "the nodes")
+    probe.start("model_publisher", model_file=model, use_sim_time=True)
+
+
 def test_tracking_and_its_markers_and_odometry(probe):
-    for node in ("scheduler", "tracker", "simulator", "visualizer"):
-        probe.start(node)
-    probe.start("model_publisher", model_file=FIELD)
     scenes = probe.listen(MarkerArray, "markers", qos.LATCHED)
     odometry = probe.listen(Odometry, "tracker/odometry")
+    start_simulation(probe, FIELD, 0.1, odometry)
     scenarios.the_target_is_tracked(probe)
 
     def on_track():
@@ -50,9 +62,14 @@ def test_tracking_and_its_markers_and_odometry(probe):
 
 def test_replay(probe, tmp_path):
     model, recording = scenarios.replay_files(tmp_path)
-    probe.start("scheduler")
-    probe.start("tracker")
-    player = probe.start("player", model_file=model, recording_file=recording, start_delay=2)
+    for node in ("scheduler", "tracker"):
+        probe.start(node, use_sim_time=True)
+    probe.run_in_step(
+        0.2, probe.listen(StateEstimate, "state_estimate"), last_step=scenarios.REPLAY_ROWS - 1
+    )
+    player = probe.start(
+        "player", model_file=model, recording_file=recording, start_delay=2, use_sim_time=True
+    )
     scenarios.the_recording_is_tracked(probe, model, recording)
     probe.wait(lambda: player.popen.poll() == 0, "the player to end by itself")
 
@@ -77,7 +94,6 @@ def test_rover(probe):
 
 def test_steerable_cameras(probe):
     parameters = ROOT / "config" / "steerable_cameras_parameters.yaml"
-    for node in ("scheduler", "tracker", "simulator", "visualizer"):
-        probe.start(node, params_file=parameters)
-    probe.start("model_publisher", model_file=scenarios.CAMERAS)
+    estimates = probe.listen(TargetEstimates, "target_estimates")
+    start_simulation(probe, scenarios.CAMERAS, 0.2, estimates, params_file=parameters)
     scenarios.the_cameras_follow_all_targets(probe)

@@ -56,7 +56,9 @@ def test_a_killed_scheduler_resumes_on_the_same_times_and_availability(probe):
     probe.kill(first)
     last = probe.activations[-1].step
     probe.start("scheduler")
-    for activation in probe.next_activations(8)[3:]:
+    probe.next_activations(1)
+    probe.wait_for_active(["good"])
+    for activation in probe.next_activations(5):
         assert activation.step > last and activation.active == ["good"]
         assert stamp_of(activation) == stamp_of(model) + activation.step * 100_000_000
 

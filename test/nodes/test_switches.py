@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pytest
-from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import Bool
 from std_srvs.srv import SetBool, Trigger
 
@@ -29,21 +28,17 @@ def wait_for_histories(probe, process, **wanted):
     )
 
 
-def wait_for_no_warning(probe):
-    probe.wait(lambda: probe.wait_for_status("").level == DiagnosticStatus.OK, "no warning")
-
-
 def test_each_kind_is_told_once_per_change_also_when_late_and_after_a_crash(probe):
     names = list(SWITCHES)
     scheduler = probe.start("scheduler", switches=SWITCHES, lead_time=0.3)
     probe.send_model(problems.ranked(names, budget=5, period=0.5))
-    assert "start_motor is not there" in probe.wait_for_status("get_state is not there").message
+    probe.wait_for_status(["start_motor is not there", "get_state is not there"])
 
     drivers = probe.start(DRIVERS)
     # The camera's parameter is true from the start, and a set would restart it.
     on = {name: [] if name == "enable_depth" else ["True"] for name in names}
     wait_for_histories(probe, drivers, **on)
-    wait_for_no_warning(probe)
+    probe.wait_for_ok()
     probe.send_availability(**dict.fromkeys(names, False))
     wait_for_histories(probe, drivers, **{name: [*on[name], "False"] for name in names})
 

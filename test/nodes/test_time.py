@@ -77,9 +77,12 @@ def test_a_stall_is_skipped_and_counted_without_a_burst(probe):
 
 
 def test_a_slow_search_does_not_delay_activations(probe):
-    """One plan takes seconds, many periods; every time must still get its activation."""
-    probe.start("scheduler", method="lookahead", certify=True, lead_time=scenarios.LEAD_TIME)
+    """One plan takes seconds, many periods; every time must get its activation without one."""
+    probe.start("scheduler", method="lookahead", certify=True, use_sim_time=True)
+    probe.run_in_step(0.1, speed=1)
     probe.send_model(problems.sized(12, 32, 4, 600, d=2))
+    probe.wait(lambda: probe.activations, "the first activation")
     activations = probe.next_activations(25)
     assert np.array_equal(np.diff([a.step for a in activations]), [1] * 24)
     assert all(len(a.active) == 4 for a in activations)
+    assert int(probe.status_value("unplanned")) > 0

@@ -151,8 +151,8 @@ def test_the_diagnostics_name_each_cause_and_clear(probe):
         said = tracker_says(probe, f"s {side} the clock", stamped(offset))
         seconds = re.search(rf"range: stamped ([\d.]+) s {side}", said)[1]
         assert float(seconds) == pytest.approx(abs(offset), abs=3)
-    assert "radio" in tracker_says(probe, "negative", stamped(0, distance=-5.0))
-    probe.wait(lambda: probe.status("tracker").message == "tracking", "all clear", stamped(0))
+    tracker_says(probe, ["radio", "negative"], stamped(0, distance=-5.0))
+    assert probe.wait_for_ok(stamped(0), "tracker").message == "tracking"
 
 
 def test_a_sensor_that_does_not_answer_is_named_by_both_nodes(probe):
@@ -250,7 +250,7 @@ def test_a_parked_robot_takes_amcls_latched_pose_and_rests_its_lidar(probe):
     probe.wait_for_active([], stand)
     assert not any(each.active for each in probe.next_activations(10, stand))
     for node in ("scheduler", "tracker"):
-        probe.wait(lambda: probe.status(node).level == b"\0", f"{node} at OK", stand)  # noqa: B023
+        probe.wait_for_ok(stand, node)
     values = {pair.key: pair.value for pair in probe.status("tracker").values}
     assert (values["received"], values["input_scale[0]"]) == ("1", "1 +/- 0.1")
 
@@ -269,8 +269,8 @@ def test_a_receiver_that_claims_too_much_or_freezes_is_named(probe):
         inputs.publish(wheels(0, speed, 0.0))
         poses.publish(pose(0, x, y, 0.01))
 
-    said = tracker_says(probe, "overconfident", lambda: publish(0.0, *noise.normal(0, 0.3, 2)))
-    assert "the innovations of pose" in said
+    named = ["overconfident", "the innovations of pose"]
+    tracker_says(probe, named, lambda: publish(0.0, *noise.normal(0, 0.3, 2)))
     tracker_says(probe, "pose: its driver repeats", lambda: publish(1.0, 0.1, 0.1))
 
 
@@ -290,10 +290,10 @@ def test_a_scheduler_that_hangs_is_named_with_the_sigma_that_it_leaves(probe):
         poses.publish(pose(0, 0.0, 0.0, 0.01))
 
     probe.next_activations(1, drivers)
-    probe.wait_for_status("tracking", drivers, "tracker")
+    probe.wait_for_ok(drivers, "tracker")
     scheduler.popen.send_signal(signal.SIGSTOP)
-    said = tracker_says(probe, "max_sigma: x", lambda: inputs.publish(wheels(0, 0.0, 0.0)))
-    assert "the scheduler has sent no activation" in said
+    both = ["max_sigma: x", "the scheduler has sent no activation"]
+    tracker_says(probe, both, lambda: inputs.publish(wheels(0, 0.0, 0.0)))
     tracker_says(probe, "NaN", lambda: inputs.publish(wheels(0, math.nan, 0.0)))
     scheduler.popen.send_signal(signal.SIGCONT)
 
@@ -345,7 +345,7 @@ def test_the_transform_corrects_the_odometry_frame_unless_another_node_does(prob
         inputs.publish(wheels(0, 0.0, 0.0))
         probe.publisher(tf.TFMessage, "/tf").publish(link("map", "odom", x=-99.0))
 
-    assert "tf_broadcast" in tracker_says(probe, "another node publishes map -> odom", localise)
+    tracker_says(probe, ["another node publishes map -> odom", "tf_broadcast"], localise)
     tracker_says(probe, "another node", localise)
     heard.clear()
     tracker_says(probe, "another node", localise)

@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import time
 import unittest
 from pathlib import Path
 
@@ -18,13 +17,12 @@ from nav_msgs.msg import Odometry
 from batchsched_ros.msg import StateEstimate
 from batchsched_ros.ros.launching import shared_file
 
-from .ros import Probe, isolate, new_namespace, stamp_of
+from .ros import Probe, isolate, new_namespace
 
 isolate()
 NAMESPACE = new_namespace()
 FOLDER = tempfile.TemporaryDirectory()  # for a test's files, and the nodes' own
 os.environ["ROS_HOME"] = FOLDER.name
-_LONGEST_HALT = 2.0  # s; some estimates come only once the clock moves on
 
 
 def include(launch_file, **arguments):
@@ -53,23 +51,16 @@ class WithProbe(unittest.TestCase):
     def run_clock(self, proc_output, world, *, period, lag, topic="tracker/odometry"):
         """For a loop around the node ``world``, under use_sim_time. The clock starts once the model
         is taken, and waits while the estimate on ``topic`` is over ``lag`` s behind."""
-        probe, moved = self.probe, time.monotonic()
+        probe = self.probe
         estimates = probe.listen(Odometry if "odometry" in topic else StateEstimate, topic)
 
         def keeps_up():
-            nonlocal moved
             if not probe.activations:
                 ready = {
                     e.process_name.split("-")[0] for e in proc_output if b"model taken" in e.text
                 }
                 return ready >= {"scheduler", "tracker"}
-            is_late = estimates and stamp_of(estimates[-1]) < probe.now() - lag * 1e9
-            if not probe.is_scheduled(period):
-                return False
-            if is_late and time.monotonic() < moved + _LONGEST_HALT:
-                return False
-            moved = time.monotonic()
-            return True
+            return probe.is_scheduled(period) and (not estimates or probe.is_within(estimates, lag))
 
         probe.wait(lambda: probe.is_up(world), world)
         probe.run_clock(keeps_up)

@@ -241,14 +241,28 @@ class Probe:
         self._may_advance, self._speed = may_advance, speed
         self.node.create_timer(0.1, lambda: self.tick(0))  # for a node that joins during a wait
 
-    def is_scheduled(self, period):
-        """Whether the activations have kept up with the clock. A scheduler that has skipped a time
-        sends nothing until the clock moves on, so it is not waited for without end."""
+    def run_in_step(self, period, *heard, speed=4, last_step=None):
+        """A clock that, once they have begun, waits for the activations and for each of the lists
+        ``heard`` to be within two periods of it. No stall then makes a node late."""
+
+        def keeps_up():
+            if self.activations and self.activations[-1].step == last_step:
+                return True
+            is_scheduled = not self.activations or self.is_scheduled(period)
+            return is_scheduled and all(not h or self.is_within(h, 2 * period) for h in heard)
+
+        self.run_clock(keeps_up, speed)
+
+    def is_within(self, heard, lag):
+        """Whether the last message is at most ``lag`` s behind the clock. Some come only once the
+        clock moves on, so they are not waited for without end."""
         if time.monotonic() > self._moved_at + _LONGEST_HALT:
             return True
-        return (
-            self.activations and stamp_of(self.activations[-1]) + period * 1e9 > self.now() + 25e6
-        )
+        return heard and stamp_of(heard[-1]) > self.now() - lag * 1e9
+
+    def is_scheduled(self, period):
+        """Whether the next activation will still be ahead of its stamp after another tick."""
+        return self.is_within(self.activations, period - _TICK)
 
     def statuses(self, node="scheduler"):
         name = f"{self.namespace}/{node}"
@@ -258,12 +272,22 @@ class Probe:
         return self.statuses(node)[-1] if self.statuses(node) else None
 
     def wait_for_status(self, text, meanwhile=None, node="scheduler"):
+        """``text`` may be a list of texts, which must then be in one status."""
+        first, texts = len(self.statuses(node)), [text] if isinstance(text, str) else text
+
+        def found():
+            fresh = self.statuses(node)[first:]
+            return next((s for s in fresh if all(each in s.message for each in texts)), None)
+
+        return self.wait(found, f"a status with {text!r}", meanwhile)
+
+    def wait_for_ok(self, meanwhile=None, node="scheduler"):
         first = len(self.statuses(node))
 
         def found():
-            return next((s for s in self.statuses(node)[first:] if text in s.message), None)
+            return next((s for s in self.statuses(node)[first:] if s.level == s.OK), None)
 
-        return self.wait(found, f"a status with {text!r}", meanwhile)
+        return self.wait(found, f"{node} at OK", meanwhile)
 
     def status_value(self, key):
         """From the next report."""

@@ -13,21 +13,22 @@ from . import problems
 from .files import ROOT, write_model, write_recording
 from .ros import DEADLINE, stamp_of
 
-LEAD_TIME = 0.3  # long, so that a loaded machine still gets activations out ahead
+LEAD_TIME = 0.3  # long, so that a loaded machine skips few times
 REPLAY_ROWS = 30
 ROVER = ROOT / "config" / "rover.yaml"
 CAMERAS = ROOT / "config" / "steerable_cameras.yaml"
 
 
 def one_activation_per_time(probe):
+    """Under use_sim_time. The clock stops just short of each time, so a late one is seen."""
     probe.wait_for_status("waiting for a model")
+    probe.run_in_step(0.1)
     model = probe.send_model(problems.ranked())
-    probe.next_activations(20)
-    first = probe.activations[0].step
-    assert [a.step for a in probe.activations] == list(range(first, first + len(probe.activations)))
-    for activation, arrival in zip(
-        probe.activations, probe.arrivals["sensor_activation"], strict=True
-    ):
+    probe.wait(lambda: probe.activations, "the first activation")
+    sent = probe.next_activations(20)
+    assert np.diff([a.step for a in sent]).tolist() == [1] * 19
+    for activation in sent:
+        arrival = probe.arrivals["sensor_activation"][probe.activations.index(activation)]
         assert stamp_of(activation) == stamp_of(model) + activation.step * 100_000_000
         assert 0 < stamp_of(activation) - arrival <= LEAD_TIME * 1e9 + 1e6
 
@@ -35,6 +36,7 @@ def one_activation_per_time(probe):
 def the_budget_holds(probe):
     budgets = [2, 0, 1, 3, 1]
     probe.send_model(problems.ranked(budget=budgets))
+    probe.wait_for_active(["best", "good", "poor"])
     for activation in probe.next_activations(15):
         assert activation.active == ["best", "good", "poor"][: budgets[activation.step % 5]]
 
