@@ -261,6 +261,8 @@ class LiveTracking:
             self._within = max(self._within, now, horizon.time(0))
         if now > self._within + patience:
             texts.append(f"sigma has passed max_sigma: {', '.join(excess[:_MOST_NAMED])}")
+            if self._activated is None:  # it may have hung before this tracker started
+                texts.append("the scheduler has sent no activation so far")
         return texts
 
     def warnings(self, now: float, max_delay: float) -> list[str]:

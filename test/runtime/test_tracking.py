@@ -142,8 +142,11 @@ def test_sigma_may_pass_its_bound_between_readings_but_not_for_long():
         live.take_readings("measurements", step, step, {0: np.zeros(2)})
         live.estimate()
         assert not live.warnings(step + 0.9, MAX_DELAY)
-    (text,) = live.warnings(13.0, MAX_DELAY)
+    text, cause = live.warnings(13.0, MAX_DELAY)
     assert "passed max_sigma: x" in text and text.endswith("> 0.5")
+    assert cause == "the scheduler has sent no activation so far"
+    live.take_activation(13.0, 13.0, [], [])
+    assert live.warnings(13.0, MAX_DELAY) == [text]
 
 
 @pytest.mark.parametrize(("speed", "expected"), [(0.0, [1]), (1.0, [0])])
