@@ -94,7 +94,6 @@ class MissedReadings:
 
 
 _MOST_REQUESTS = 100_000
-_SLOW_DRIVER = 1.0  # s between the messages of the slowest usual driver
 _LONGEST_WAIT = 10.0  # s
 _STRIDE = np.array([0.5, 0.4, 0.5])  # m and rad, twice those after which AMCL updates
 _WAITS = 4  # answers by which a sensor's pace is judged
@@ -131,7 +130,7 @@ class Requests:
 
     def revise(self, problem: Problem) -> None:
         self._horizon, self._memory = problem.horizon, (problem.robust or Robustness()).memory
-        self._has_topic = [sensor.topic is not None for sensor in problem.sensors]
+        self._intervals = [sensor.message_interval for sensor in problem.sensors]
         self._carriers = {
             channel.sensor: (dynamics, problem.target_inputs[channel.target])
             for channel in problem.channels
@@ -178,8 +177,8 @@ class Requests:
         self._waited[sensor] = gap + (0.0 if is_new_try else self._waited[sensor])
         usual = min(waits) if len(waits) == _WAITS else 0.0
         patience = min(1.5 * usual, _LONGEST_WAIT) if usual > 1.5 * gap else 0.0
-        if self._has_topic[sensor] and (len(waits) < _WAITS or any(waits)):
-            patience = math.inf if self._creeps(time, sensor, gap) else max(patience, _SLOW_DRIVER)
+        if (interval := self._intervals[sensor]) and (len(waits) < _WAITS or any(waits)):
+            patience = math.inf if self._creeps(time, sensor, gap) else max(patience, interval)
         is_overdue = self._waited[sensor] > patience - MIN_GAP
         self._missed_at[sensor] = time if is_overdue else math.inf
         return is_overdue

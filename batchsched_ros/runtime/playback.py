@@ -14,8 +14,6 @@ from ..numerics.linalg import Array, Mask
 from ..simulation.drivers import Message, RecordedDrivers
 from ..simulation.recording import Recording
 
-_SLOWEST_DRIVER = 0.95  # s that a step may be before its message; most give one a second
-
 
 class LivePlayback:
     """``problem`` has the recording's times. It names no topics, as none is played."""
@@ -24,8 +22,8 @@ class LivePlayback:
         self.recording, first = recording, float(recording.times[0])
         self.times = recording.times - first
         self.problem = _without_topics(problem).with_outages_shifted(-first).retimed(self.times)
-        self._first, self._drivers = first, RecordedDrivers(problem, recording)
-        self._has_topic = np.array([sensor.topic is not None for sensor in problem.sensors])
+        self._first = first
+        self._drivers = RecordedDrivers(recording.with_driver_rates(problem), recording)
         # When each sample is due, its stamp, and its values.
         log = recording.all_inputs
         samples = [(max(float(t) - first, 0.0), u) for t, u in zip(*log or (), strict=True)]
@@ -40,11 +38,8 @@ class LivePlayback:
         That would wait for a driver that is slower than the steps, but cannot tell one in a model
         with no topics. So such a sensor is held back until its next message.
         """
-        available = self._drivers.available
-        if not blind:
-            return np.asarray(available[step])
-        soon = available[step : self.times.searchsorted(self.times[step] + _SLOWEST_DRIVER)]
-        return np.asarray(available[step] | ~(self._has_topic & soon.any(axis=0)))
+        drivers = self._drivers
+        return np.asarray(~drivers.between_messages[step] if blind else drivers.available[step])
 
     def variances(self, step: int) -> dict[int, Array]:
         """By channel, of the readings that are there; NaN is the model's."""

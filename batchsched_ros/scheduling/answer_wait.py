@@ -8,7 +8,7 @@ from ..model.sizes import MIN_GAP
 from ..numerics.linalg import Array, Mask
 
 _MOST_PATIENCE = 8  # times the usual wait
-_SLOW_DRIVER = 1.2  # s; most receivers give a fix a second, whatever the period
+_JITTER = 1.2  # a factor on the time between the messages of a driver
 
 
 class AnswerWait:
@@ -32,9 +32,10 @@ class AnswerWait:
         limits, self._gap = problem.constraint_arrays, problem.horizon.typical_gap
         self._warms_up = limits.warm_up > 0
         self._seconds = np.maximum(limits.warm_up, FAILING * self._gap) * self._warms_up
-        if self._gap < 1 and (problem.bounded or limits.timed):
-            has_driver = np.array([sensor.topic is not None for sensor in problem.sensors])
-            self._seconds = np.maximum(self._seconds, _SLOW_DRIVER * has_driver)
+        intervals = np.array([sensor.message_interval for sensor in problem.sensors])
+        self._next_message = _JITTER * intervals * (intervals > self._gap)
+        if problem.bounded or limits.timed:
+            self._seconds = np.maximum(self._seconds, self._next_message)
         self._is_needed = bool(self._seconds.any())
 
     @property
@@ -57,7 +58,7 @@ class AnswerWait:
         first = reading > before
         seconds = self.seconds
         if doubtful is not None:
-            brief = max(FAILING * self._gap, _SLOW_DRIVER)
+            brief = np.maximum(FAILING * self._gap, self._next_message)
             seconds = np.where(doubtful, np.minimum(seconds, brief), seconds)
         self._timeouts[first] = time + seconds[first]
         waiting = (self.kept_on | first) & reading

@@ -8,6 +8,8 @@ from ..model.problem import Problem
 from ..numerics.linalg import Array, Mask
 from .recording import Recording
 
+_WITHIN = 0.95  # of the time between a driver's messages, that a step may be before the next
+
 
 class Message(NamedTuple):
     """The readings that share a stamp, by channel."""
@@ -31,6 +33,15 @@ class RecordedDrivers:
         self.available = np.zeros((len(recording), len(problem.sensors)), dtype=bool)
         self.available[log.steps, self._sensors] = True
         self.variances = recording.variances
+        # (T, m): the steps with no reading only because a driver is slower than they are.
+        times = np.where(self.available, recording.times[:, None], np.inf)
+        waits = np.minimum.accumulate(times[::-1])[::-1] - recording.times[:, None]
+        intervals = np.array([sensor.message_interval for sensor in problem.sensors])
+        self.between_messages = (waits > 0) & (waits < _WITHIN * intervals)
+        # Those must not cut a warm-up short.
+        waited = self.between_messages & (problem.constraint_arrays.warm_up > 0)
+        self.available |= waited
+        self.present |= waited[:, problem.channel_sensors]
         # Sensors that take turns within a step are on from the first turn.
         self.on_from = recording.times.copy()
         np.minimum.at(self.on_from, log.steps, log.times)

@@ -118,9 +118,8 @@ def closed_loop(
 ) -> Run:
     """``problem`` has the recording's times. Only the ``usable`` sensors can be switched on."""
     given = recording.availability if availability is None else availability
-    loop = _Loop(
-        problem, settings, recording, fields.choice(given, "availability", AVAILABILITIES), usable
-    )
+    availability = fields.choice(given, "availability", AVAILABILITIES)
+    loop = _Loop(recording.with_driver_rates(problem), settings, recording, availability, usable)
     for step in progress(range(len(recording))):
         loop.step(step)
     return loop.finish()

@@ -14,6 +14,7 @@ from ..numerics.linalg import Array, Indices, Mask
 
 AVAILABILITIES = ("known", "blind")
 LEAD_TIME = 0.05  # s before its step at which a driver is switched, as the node does by default
+_LEAST_READINGS = 10  # from which the rate of a driver is told
 
 
 def most_rows(problem: Problem) -> int:
@@ -117,6 +118,21 @@ class Recording:
     def retimed(self, problem: Problem) -> Problem:
         """``problem`` with this recording's times. Lists per step repeat."""
         return problem.retimed(self.times)
+
+    def with_driver_rates(self, problem: Problem) -> Problem:
+        """``problem``, knowing which sensors of a table hardly ever read in two rows running. Their
+        drivers are slower than the rows, so an empty cell is no fault."""
+        if self.reading_log is not None:
+            return problem
+        log, sensors = self.readings, list(problem.sensors)
+        owners = problem.channel_sensors[log.channels]
+        for index, sensor in enumerate(sensors):
+            rows = np.unique(log.steps[owners == index])
+            if len(rows) >= _LEAST_READINGS and np.quantile(np.diff(rows), 0.1) >= 2:
+                interval = float(np.median(np.diff(self.times[rows])))
+                sensors[index] = replace(sensor, recorded_interval=interval)
+        is_new = any(sensor.recorded_interval for sensor in sensors)
+        return replace(problem, sensors=tuple(sensors)) if is_new else problem
 
     def input_history(self, problem: Problem) -> InputHistory:
         tracker = Tracker(problem)

@@ -75,6 +75,18 @@ def test_a_receiver_that_is_late_after_its_warm_up_is_waited_for(method):
     assert run.active[due - 5 : due + 5].all() and run.fused[due + 4]
 
 
+@METHODS
+@pytest.mark.parametrize(("period", "rows"), [(0.1, 10), (1.0, 5)])
+@pytest.mark.parametrize(("availability", "warm_up"), [("blind", 0), ("blind", 2), ("known", 2)])
+def test_a_table_whose_rows_come_faster_than_its_fixes(method, period, rows, availability, warm_up):
+    problem, recording = driving([CHEAP | {"warm_up": warm_up}], 301, period)
+    recording.values[np.arange(301) % rows > 0] = np.nan
+    run = replay(problem, recording, method, availability=availability)
+    ends = np.sum(runs_of(run.active[:, 0]), axis=0)
+    assert run.fused[ends[ends < run.steps] - 1].all(), "each run ends with a fix"
+    assert run.sigmas[:, :2].max() < 1.2 and run.active.mean() < 0.6 and not run.warnings
+
+
 def test_the_wait_ends_and_grows_while_a_receiver_has_never_answered():
     problem, recording = driving([CHEAP | {"warm_up": 4}], 120)
     recording.values[:] = np.nan

@@ -14,6 +14,7 @@ from .base import SensorModel
 
 DURATIONS = ("warm_up", "min_on", "min_interval")
 REPORTED_VARIANCE = ("use", "at_least_sigma", "ignore")
+_SLOW_DRIVER = 1.0  # s; most receivers give a fix a second, whatever the period
 
 _seconds = partial(fields.number, least=0, most=MAX_TIME)
 _amount = partial(fields.number, least=0)
@@ -71,6 +72,7 @@ class Sensor:
     views: tuple[View, ...]
     carrier: str | None
     target: str | None  # a name, or "all"
+    recorded_interval: float = 0.0  # s between its readings, in a table whose rows come faster
     topic: str | None = model_key(fields.topic)
     frames: tuple[str, str] | None = model_key(_frames)
     delay: float = model_key(_seconds, 0.0)
@@ -99,6 +101,11 @@ class Sensor:
     def model(self) -> SensorModel:
         """Its type's keys, which are the same for every view."""
         return self.views[0].model
+
+    @property
+    def message_interval(self) -> float:
+        """The seconds that its next message may take, or zero if it answers on request."""
+        return self.recorded_interval or _SLOW_DRIVER * (self.topic is not None)
 
     @property
     def size(self) -> int:
