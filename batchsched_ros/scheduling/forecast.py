@@ -18,6 +18,7 @@ from ..model.zones import marginals, max_sigma_of
 from ..numerics.linalg import Array, Indices, Mask
 from .backoff import Reacquisition
 from .constraints import Usage
+from .rhythm import Rhythm
 from .route import RouteFollower
 from .window import Conditions, having_read
 
@@ -109,6 +110,7 @@ class Forecast:
         self._predicted: tuple[float, tuple[Belief, ...]] | None = None
         self.time: float | None = None  # of the last commit
         self._recovery, self._route = Reacquisition(problem), RouteFollower(problem)
+        self._rhythm = Rhythm(len(problem.sensors))
         self._health: tuple[float, Health] | None = None
         self._variances: Array | None = None
 
@@ -174,7 +176,10 @@ class Forecast:
             given = replace(given, variances=self._expected_variances(time, given.variances))
         if self._route.is_needed:
             given = replace(given, course=self._route.course(time, beliefs(), given.input))
-        return self._recovery.applied(given, beliefs)
+        given, problem = self._recovery.applied(given, beliefs), self._problem
+        if not problem.bounded:
+            return given
+        return self._rhythm.applied(problem, problem.horizon.nearest(time), given)
 
     def _expected_variances(self, time: float, announced: Array | None) -> Array:
         """A variance that is worse than the model's is forgotten after the sensor's longest rest.

@@ -31,6 +31,7 @@ class Conditions:
     searched: Mask | None = None  # (c,), channels that count as in view wherever the target is
     silent: Mask | None = None  # (c,), channels from which nothing is expected
     course: Course | None = None  # the way ahead, if there is a route or a zone
+    beats: tuple[Indices, Indices] | None = None  # (m,), available from a step, every so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,8 @@ def linearise(situation: Situation, steps: int | None = None) -> Linearised:
         available &= ~in_outage([*problem.outages, *conditions.outages], times, count)
     if conditions.available is not None:
         available &= conditions.available
+    if conditions.beats is not None:
+        available &= (numbers[:, None] - conditions.beats[0]) % conditions.beats[1] == 0
     bounds = None if problem.max_sigma is None else problem.max_sigma[None]
     linearised = Linearised(numbers, times, tuple(blocks), available, bounds)
     if course and problem.zones:

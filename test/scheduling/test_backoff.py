@@ -125,3 +125,21 @@ def test_a_lost_track_does_not_make_the_dear_receiver_take_turns():
     scheduler = Scheduler(driving([CHEAP, DEAR], 1)[0])
     scheduler.forecast.take_lost(0.0, np.ones(1, dtype=bool))
     assert [scheduler.step((), np.zeros(3), 4 * np.eye(3)) for _ in range(3)] == [["cheap"]] * 3
+
+
+@pytest.mark.parametrize(
+    ("method", "sensors"), [("greedy", [CHEAP]), ("lookahead", [CHEAP, DEAR])], ids=["one", "two"]
+)
+def test_a_sensor_that_is_available_every_few_steps_is_read_on_a_beat_in_time(method, sensors):
+    problem, recording = driving(sensors, 200)
+    recording.values[np.arange(200) % 5 > 0, 0] = np.nan
+    run = replay(problem, recording, method)
+    assert run.sigmas[20:, :2].max() <= 1 and not run.active[20:, 1:].any()
+    assert run.active.sum() == run.fused.sum() <= 42
+
+
+def test_a_sensor_that_misses_its_beat_is_not_counted_on():
+    problem, recording = driving([CHEAP, DEAR], 200)
+    recording.values[(np.arange(200) % 3 > 0) | (np.arange(200) > 100), 0] = np.nan
+    run = replay(problem, recording)
+    assert run.held == 1 and not run.active[101:, 0].any()
