@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ..analysis.field_fit import learn_field
 from ..model import fields
@@ -14,9 +13,11 @@ from ..model.errors import InputError, located
 from ..model.parse import build_problem
 from ..model.sizes import MAX_MEAN, MAX_STATES, MAX_TIMES, MIN_GAP
 from ..numerics.linalg import Array, Indices
+from .commented_yaml import block, comment
 from .documents import parse_document
 from .tables import units
-from .tables.dialects import PLOTJUGGLER_TIME, Table, folded
+from .tables.dialects import Table, folded
+from .tables.plotjuggler import is_export
 from .tables.sites import read_sites
 from .text import FilePath, printable, refuse_undecoded
 
@@ -29,9 +30,7 @@ _MISSING_CODE = re.compile(r"9{2,}(\.9*0*)?")
 def is_history(path: FilePath) -> bool:
     """Any table but PlotJuggler's export, whose columns are topics."""
     with located(path):
-        table = Table(path)
-    has_topics = any(name.startswith("/") for name in table.header)
-    return not has_topics and folded(table.header[table.time]) != PLOTJUGGLER_TIME
+        return not is_export(Table(path), ())
 
 
 def history_model(path: FilePath, sites: FilePath | None = None) -> tuple[str, list[str]]:
@@ -74,22 +73,11 @@ def history_model(path: FilePath, sites: FilePath | None = None) -> tuple[str, l
             }
         },
     }
-    text = "\n".join(_section(comment, keys) for comment, keys in parts.items() if keys)
+    sections = ([*comment(remark), *block(keys), ""] for remark, keys in parts.items() if keys)
+    text = "\n".join(line for section in sections for line in section)
     with located(path):
         build_problem(parse_document(text))  # numbers beyond any model's are refused here
     return text, warnings
-
-
-def _section(comment: str, keys: dict[str, Any]) -> str:
-    """With a line for each sensor, site and row of a matrix."""
-    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": np.inf}
-    body = yaml.safe_dump(keys, default_flow_style=None, **style)
-    if "sensors" in keys:
-        each = (
-            yaml.safe_dump(entry, default_flow_style=True, **style) for entry in keys["sensors"]
-        )
-        body = "sensors:\n" + "".join(f"  - {line}" for line in each)
-    return "".join(f"# {line}\n" for line in comment.split("\n")) + body
 
 
 def _mean(mean: float, sigma: float) -> float:

@@ -3,15 +3,13 @@
 import math
 import textwrap
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from ...model.errors import InputError, located
 from ...model.fields import listed
 from ...model.parse import build_problem
 from ..bags.sources import described
 from ..bags.storage import Topics, is_bag, open_bag
+from ..commented_yaml import block, comment, inline
 from ..documents import parse_document
 from ..tables.dialects import Table
 from ..tables.plotjuggler import Export
@@ -51,44 +49,30 @@ def _choice(recorded: Topics) -> Choice:
 def _lines(choice: Choice, source: str) -> list[str]:
     lines = [f"# A starting model for {printable(source)}. `batchsched fit` refines its noise."]
     for warning in choice.warnings:
-        lines += _comment("\n".join(textwrap.wrap(f"Warning: {warning}.", 98)))
-    lines += ["format: 1", "", *_comment(choice.remark)]
-    for key, value in choice.motion.items():
-        if isinstance(value, list):
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
-        else:
-            lines += [f"{key}:", *(f"  {name}: {_flow(item)}" for name, item in value.items())]
+        lines += comment("\n".join(textwrap.wrap(f"Warning: {warning}.", 98)))
+    lines += ["format: 1", "", *comment(choice.remark), *block(choice.motion)]
     if choice.datum:
         datum = [0.0 if math.isnan(number) else round(float(number), 8) for number in choice.datum]
         lines += [
             "",
             "# x is east and y is north of this point, which is by default the first fix.",
         ]
-        lines.append("# " * (not choice.needs_datum) + f"datum: {_flow(datum)}")
+        lines.append("# " * (not choice.needs_datum) + f"datum: {inline(datum)}")
     lines += [
         "",
         "# To read a sensor at most every 10 s, add `min_interval: 10` to it.",
         "sensors:",
     ]
     for keys, remark, is_used in choice.sensors:
-        lines += [f"  {line}" for line in _comment(remark)]
-        lines.append("  " + "# " * (not is_used) + f"- {_flow(keys)}")
+        lines += [f"  {line}" for line in comment(remark)]
+        lines.append("  " + "# " * (not is_used) + f"- {inline(keys)}")
     return [
         *lines,
         "",
         "# The scheduler chooses sensors once a period (s), and looks this many steps ahead.",
-        f"horizon: {_flow({'steps': _STEPS, 'period': choice.period})}",
+        f"horizon: {inline({'steps': _STEPS, 'period': choice.period})}",
         "# Sensors on at once: all of them.",
         f"budget: {sum(entry.is_used for entry in choice.sensors)}",
         "# To hold an accuracy (m) on the least energy:",
         "# max_sigma: {x: 1.0, y: 1.0}" if "dynamics" in choice.motion else "# max_sigma: {x: 1}",
     ]
-
-
-def _comment(text: str) -> list[str]:
-    return [f"# {printable(line)}" for line in text.split("\n")]
-
-
-def _flow(value: Any) -> str:
-    listed = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=math.inf)
-    return listed.strip()[1:-1]

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...conversion import FIX, IMU, ODOMETRY, RANGE, Message
 from ...model.errors import InputError
-from ...model.problem import Problem
 from ...numerics.linalg import Array
 from ...numerics.rotations import euler2quat
 from ..bags.storage import MAX_MESSAGES, Recorded, absolute
@@ -30,10 +29,10 @@ _MOST_PARTS = 64  # of a column's name
 _FRAMES = ("header/frame_id", "child_frame_id")
 
 
-def is_export(table: Table, problem: Problem) -> bool:
+def is_export(table: Table, sensors: Collection[str]) -> bool:
     """Its time is called "__time"; or, if that was renamed, it has topics and no sensor's name."""
     names = {folded(cell).partition("[")[0] for cell in table.header}
-    has_sensors = any(folded(name).partition("[")[0] in names for name in problem.channel_names)
+    has_sensors = any(folded(name).partition("[")[0] in names for name in sensors)
     has_topics = any(name.startswith("/") for name in names)
     return folded(table.header[table.time]) == PLOTJUGGLER_TIME or (has_topics and not has_sensors)
 

@@ -26,7 +26,7 @@ from .plotjuggler import Export, is_export
 
 def read_csv(path: FilePath, problem: Problem, mapped: Mapping[str, str]) -> Recording:
     table = Table(path)
-    if is_export(table, problem):
+    if is_export(table, problem.channel_names):
         return _read_export(table, problem, mapped)
     if mapped:
         raise InputError("topics can be mapped for a bag only, or for PlotJuggler's export")
