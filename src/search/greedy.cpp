@@ -40,10 +40,16 @@ class GreedyStep {
     }
   }
 
+  // Choose only among the `allowed` sensors from now on, or among all if that is empty.
+  void restrict(const std::vector<char>& allowed) { allowed_ = allowed; }
+
   const Vector& marginal_gains() { return objective_.marginal_gains(view_); }
 
   // What a `gain` is worth, or zero if the sensor is not to be had.
   double worth(const Commitments& made, Index sensor, double gain, bool frugal) const {
+    if (!allowed_.empty() && allowed_[sensor] == 0) {
+      return 0;
+    }
     if (!rules_.coupled() && !frugal) {
       return gain + kTiny;
     }
@@ -124,6 +130,7 @@ class GreedyStep {
   const Rules& rules_;
   View view_;
   Vector row_;
+  std::vector<char> allowed_;
   bool saves_up_, by_ratio_;
   double advance_;
 };
@@ -149,27 +156,83 @@ class BoundKeeper {
     if (!has_choice(made)) {
       return;
     }
+    // If it put off a warm-up for as long as a dear sensor could still step in, it would pay for
+    // both. So it first tries without the dear ones.
+    const std::vector<char> cheap = cheap_sensors(filter, made);
+    if (cheap.empty() || !keep(filter, made, ahead, cheap)) {
+      keep(filter, made, ahead, {});
+    }
+  }
+
+ private:
+  // With only `some` sensors, it does nothing and returns false unless those hold the bounds.
+  bool keep(const Filter& filter, Commitments& made, bool ahead, const std::vector<char>& some) {
+    restrict(some);
     last_ = -1;
     double excess = rollout(filter, made);
     if (excess == 0) {
-      return;
+      return true;
     }
     Commitments full = made;
     eager_.fill(filter, full, false);
     const double enough = 1.001 * rollout(filter, full);
+    if (enough > 0 && !some.empty()) {
+      return false;
+    }
     frugal_.open(filter, made, ahead);
     while (excess > enough) {
       const Index sensor = frugal_.best(made, true);
       if (sensor < 0) {
         made = std::move(full);
-        return;
+        break;
       }
       frugal_.take(made, sensor);
       excess = rollout(filter, made);
     }
+    return true;
   }
 
- private:
+  void restrict(const std::vector<char>& allowed) {
+    frugal_.restrict(allowed);
+    eager_.restrict(allowed);
+  }
+
+  // Those whose run costs no more than that of the sensor which is worth the most when a reading is
+  // due. Before that, only a precise one would seem worth anything. Empty if there are no others.
+  std::vector<char> cheap_sensors(const Filter& filter, const Commitments& made) {
+    Vector energies(rules_.sensors());
+    for (Index i = 0; i < energies.size(); ++i) {
+      energies(i) = rules_.energy(made, rules_.run_of(made, i));
+    }
+    if (!rules_.timed() || energies.maxCoeff() <= energies.minCoeff() * kTie) {
+      return {};
+    }
+    filter_ = filter;
+    made_ = made;
+    const Index last = std::min(made.step + rules_.longest_run(), rules_.steps() - 1);
+    while (made_.step < last && objective_.worst_ratio(filter_, made_.step) <= 1) {
+      rules_.write(made_, row_.data());
+      objective_.step(filter_, made_.step, row_.data());
+      rules_.advance(made_);
+    }
+    restrict({});
+    frugal_.open(filter_, made_, false);
+    const Vector& gains = frugal_.marginal_gains();
+    double most = 0, limit = kInfinity;
+    for (Index i = 0; i < gains.size(); ++i) {
+      const double each = frugal_.worth(made, i, gains(i), true);
+      if (each > most * kTie && rules_.selectable(made.step, i)) {
+        most = each;
+        limit = energies(i) * kTie;
+      }
+    }
+    std::vector<char> cheap;
+    for (Index i = 0; i < energies.size() && limit < energies.maxCoeff(); ++i) {
+      cheap.push_back(static_cast<char>(energies(i) <= limit));
+    }
+    return cheap;
+  }
+
   // Whether some sensor could be switched on, and read within the window.
   bool has_choice(const Commitments& made) const {
     for (Index i = 0; i < rules_.sensors(); ++i) {

@@ -55,6 +55,15 @@ def test_it_takes_as_many_sensors_as_are_needed_and_allowed(budget, expected):
     assert drawn(plan(problem, "trigger").schedule[6:8]) == expected
 
 
+@pytest.mark.parametrize("method", ["greedy", "lookahead"])
+@pytest.mark.parametrize(
+    "dear", [{"cost": 9, "min_on": 2}, {"start_cost": 20}, {"cost": 5, "warm_up": 1}]
+)
+def test_no_method_puts_off_a_cheap_warm_up_until_a_dear_sensor_must_step_in(method, dear):
+    scheduler = Scheduler(walk({"name": "a", "warm_up": 2}, {"name": "b"} | dear), method)
+    assert drawn(scheduler.step() for _ in range(14)) == ". . . . a a a . . . . a a a"
+
+
 def test_it_needs_a_bound():
     with pytest.raises(InputError, match="max_sigma"):
         plan(walk({"name": "a"}, max_sigma=None), "trigger")
