@@ -13,7 +13,7 @@ constexpr Index kSettlingRuns = 3, kCountedRuns = 4;  // of a cycle
 constexpr Index kMostReadings = 32;                   // in one run
 constexpr Index kMostTried = 8;                       // sensors, each on its own
 constexpr Index kInTurn = -1;                         // in place of a slot: all of them
-constexpr double kCyclesAhead = 32;                   // what comes later is left out
+constexpr double kCyclesAhead = 32;                   // of the one with the least rate, are counted
 
 Matrix scratch_for(const Matrix& sqrt_cov) { return {sqrt_cov.rows(), 2 * sqrt_cov.rows() + 2}; }
 
@@ -49,18 +49,25 @@ CostToGo::CostToGo(const Block& block, Index window_steps, Sequel sequel)
   if (block.slots() > 1) {
     try_cycles(block, kInTurn, false);
   }
+  const auto by_rate = [](const Cycle& a, const Cycle& b) { return a.rate < b.rate; };
+  if (!cycles_.empty()) {
+    counted_steps_ =
+        kCyclesAhead * std::min_element(cycles_.begin(), cycles_.end(), by_rate)->length;
+  }
 }
 
 // Longer runs are tried until they hold the bound, and then while they pay.
 void CostToGo::try_cycles(const Block& block, Index slot, bool hot) {
-  double rate = kInfinity;
+  Cycle best;
   for (Index readings = 1; readings <= kMostReadings; readings *= 2) {
     const Cycle tried = cycle(block, slot, readings, hot);
-    if (tried.rate >= rate && (rate < kInfinity || readings >= 4)) {
-      return;
+    if (tried.rate >= best.rate && (best.rate < kInfinity || readings >= 4)) {
+      break;
     }
-    rate = tried.rate;
-    best_ = rate < best_.rate ? tried : best_;
+    best = tried;
+  }
+  if (best.rate < kInfinity) {
+    cycles_.push_back(best);
   }
 }
 
@@ -171,36 +178,45 @@ double CostToGo::coasting_steps(const ConstSpan& sqrt_cov, double most) const {
   return coast(moved, most);
 }
 
-// The price of so many `steps`, if the first run is due after `coasting`.
-double CostToGo::from(double first_price, double coasting, double steps) const {
-  return first_price + best_.rate * std::max(steps - coasting - best_.length, 0.0);
+double CostToGo::Cycle::from(double first_price, double coasting, double steps) const {
+  return first_price + rate * std::max(steps - coasting - length, 0.0);
+}
+
+double CostToGo::from_cold(double coasting, double steps) const {
+  double least = kInfinity;
+  for (const Cycle& each : cycles_) {
+    least = std::min(least, each.from(sequel_.cold_price(each.sensor), coasting, steps));
+  }
+  return least;
 }
 
 double CostToGo::value(const ConstSpan& sqrt_cov, const double* ages) const {
-  const Index i = best_.sensor;
-  const double steps = std::min(sequel_.steps, kCyclesAhead * best_.length);
-  const double coasting = i < 0 ? steps : coasting_steps(sqrt_cov, steps);
+  const double steps = std::min(sequel_.steps, counted_steps_);
+  const double coasting = cycles_.empty() ? steps : coasting_steps(sqrt_cov, steps);
   if (coasting >= steps) {
     return 0;
   }
-  const double cold = from(sequel_.cold_price(i), coasting, steps);
-  if (ages == nullptr || ages[i] >= sequel_.hot_within(i)) {
-    return cold;
+  double least = from_cold(coasting, steps);
+  for (const Cycle& each : cycles_) {
+    if (const Index i = each.sensor; ages != nullptr && ages[i] < sequel_.hot_within(i)) {
+      const double while_hot = sequel_.hot_within(i) - ages[i] + sequel_.hot_warm_up(i) - 1;
+      const double first = std::min(coasting, while_hot);
+      least = std::min(least, each.from(sequel_.hot_price(i), first, steps));
+    }
   }
-  const double while_hot = sequel_.hot_within(i) - ages[i] + sequel_.hot_warm_up(i) - 1;
-  return std::min(cold, from(sequel_.hot_price(i), std::min(coasting, while_hot), steps));
+  return least;
 }
 
-Index CostToGo::worth_keeping_hot(const ConstSpan& sqrt_cov, Index steps_left_in_window) const {
-  const Index i = best_.sensor;
-  if (i < 0) {
-    return -1;
-  }
-  const double steps = std::min(sequel_.steps + static_cast<double>(steps_left_in_window),
-                                kCyclesAhead * best_.length);
-  const double coasting = coasting_steps(sqrt_cov, steps);
-  const double hot = from(sequel_.hot_price(i), sequel_.hot_warm_up(i) - 1, steps);
-  return coasting < steps && hot < from(sequel_.cold_price(i), coasting, steps) ? i : -1;
+bool CostToGo::is_worth_keeping_hot(Index sensor, const ConstSpan& sqrt_cov,
+                                    Index steps_left_in_window) const {
+  const double steps =
+      std::min(sequel_.steps + static_cast<double>(steps_left_in_window), counted_steps_);
+  const double coasting = cycles_.empty() ? steps : coasting_steps(sqrt_cov, steps);
+  const double cold = from_cold(coasting, steps), first = sequel_.hot_warm_up(sensor) - 1;
+  const auto pays = [&](const Cycle& each) {
+    return each.sensor == sensor && each.from(sequel_.hot_price(sensor), first, steps) < cold;
+  };
+  return coasting < steps && std::any_of(cycles_.begin(), cycles_.end(), pays);
 }
 
 }  // namespace batchsched

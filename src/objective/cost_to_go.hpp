@@ -1,9 +1,9 @@
 // The value, in energy, of the covariance that a plan leaves behind.
 //
 // After the window the last step's model is taken to last. The filter can then coast for some steps
-// before it passes a bound. From there on, holding the bound takes energy at the rate of the best
-// simple cycle: switch a sensor on just in time, read it a few times, and coast again. So each step
-// of coasting is worth that rate.
+// before it passes a bound. From there on, holding the bound takes energy at the rate of a simple
+// cycle: switch a sensor on just in time, read it a few times, and coast again. So each step of
+// coasting is worth that rate. The cycle is the cheapest with its first start counted in.
 #pragma once
 
 #include <vector>
@@ -32,8 +32,9 @@ class CostToGo {
 
   // `ages` are the steps since each sensor's last reading, or null if none has a hot start.
   double value(const ConstSpan& sqrt_cov, const double* ages) const;
-  // The sensor for which a hot start now is cheaper than a cold one later, or -1.
-  Index worth_keeping_hot(const ConstSpan& sqrt_cov, Index steps_left_in_window) const;
+  // Whether a hot start of `sensor` now is cheaper than any cold one later.
+  bool is_worth_keeping_hot(Index sensor, const ConstSpan& sqrt_cov,
+                            Index steps_left_in_window) const;
 
  private:
   struct Move {
@@ -43,6 +44,9 @@ class CostToGo {
     Index sensor = -1;
     double rate = kInfinity;  // price per step
     double length = 0;        // steps
+
+    // The price of so many `steps`, if the first run is due after `coasting`.
+    double from(double first_price, double coasting, double steps) const;
   };
 
   void try_cycles(const Block& block, Index slot, bool hot);
@@ -53,13 +57,14 @@ class CostToGo {
   static void advance(Matrix& sqrt_cov, const Move& move);
   double coast(Matrix& sqrt_cov, double most) const;
   double coasting_steps(const ConstSpan& sqrt_cov, double most) const;
-  double from(double first_price, double coasting, double steps) const;
+  double from_cold(double coasting, double steps) const;
 
   Sequel sequel_;
   Index last_step_;  // of the window
   Vector max_variance_;
   std::vector<Move> moves_;  // over 1, 2, 4... steps
-  Cycle best_;
+  std::vector<Cycle> cycles_;  // that hold the bounds
+  double counted_steps_ = 0;   // what comes later is left out
 };
 
 }  // namespace batchsched

@@ -174,7 +174,7 @@ bool Objective::is_worth_keeping_hot(const Filter& filter, Index k, Index sensor
   const auto pays = [&](const System::Use& use) {
     const ConstSpan sqrt_cov = part(filter, system_.blocks[use.block]);
     const CostToGo& later = system_.cost_to_go[use.block];
-    return later.worth_keeping_hot(sqrt_cov, system_.steps - 1 - k) == sensor;
+    return later.is_worth_keeping_hot(sensor, sqrt_cov, system_.steps - 1 - k);
   };
   const std::vector<System::Use>& uses = system_.uses[sensor];
   return !system_.cost_to_go.empty() && std::any_of(uses.begin(), uses.end(), pays);

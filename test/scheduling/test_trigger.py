@@ -64,6 +64,12 @@ def test_no_method_puts_off_a_cheap_warm_up_until_a_dear_sensor_must_step_in(met
     assert drawn(scheduler.step() for _ in range(14)) == ". . . . a a a . . . . a a a"
 
 
+def test_a_long_cold_start_is_not_made_for_a_saving_that_comes_too_late():
+    hot = {"warm_up": 30, "hot_start": {"warm_up": 0, "within": 60}, "cost": 2}
+    scheduler = Scheduler(walk({"name": "a", "cost": 3}, {"name": "b"} | hot), "lookahead")
+    assert set(drawn(scheduler.step() for _ in range(70))) == set("a. ")
+
+
 def test_it_needs_a_bound():
     with pytest.raises(InputError, match="max_sigma"):
         plan(walk({"name": "a"}, max_sigma=None), "trigger")
