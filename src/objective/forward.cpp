@@ -1,6 +1,5 @@
 // The Kalman filter's covariance pass, which adds up the cost of a schedule as it goes.
 #include <algorithm>
-#include <utility>
 
 #include "objective/objective.hpp"
 
@@ -90,8 +89,8 @@ void Objective::pay(Filter& filter, const double* shares) const {
   }
   double* history = filter.numbers.data() + system_.filter_size;
   for (Index i = 0; i < system_.history.size() / 2; ++i) {
-    const double is_on = shares[i] == kOff ? 0 : 1;
-    filter.energy += is_on > std::exchange(history[i], is_on) ? system_.start_prices(i) : 0;
+    filter.energy += shares[i] != kOff && history[i] == 0 ? system_.start_prices(i) : 0;
+    history[i] = shares[i] == kOff ? 0 : history[i] + 1;
     double& age = history[system_.sensors + i];
     age = shares[i] > 0 ? 0 : age + 1;
   }
@@ -139,9 +138,15 @@ double Objective::total(const Filter& filter) {
              squared_norm(part(filter, block).rows_from(n, n));
     }
   }
-  const double* ages = system_.history.size() == 0
-                           ? nullptr
-                           : filter.numbers.data() + system_.filter_size + system_.sensors;
+  const double* steps_on = filter.numbers.data() + system_.filter_size;
+  const double* ages = system_.history.size() == 0 ? nullptr : steps_on + system_.sensors;
+  // A run that the window's end cuts short is paid for in full.
+  for (Index i = 0; ages != nullptr && i < system_.least_run_prices.size(); ++i) {
+    const double paid = system_.start_prices(i) + system_.prices(i) * steps_on[i];
+    sum += steps_on[i] > 0 && paid < system_.least_run_prices(i)
+               ? system_.least_run_prices(i) - paid
+               : 0;
+  }
   for (std::size_t b = 0; b < system_.cost_to_go.size(); ++b) {
     sum += system_.cost_to_go[b].value(part(filter, system_.blocks[b]), ages);
   }

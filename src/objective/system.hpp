@@ -57,11 +57,12 @@ struct System {
   Index sensors = 0;
   Vector prices;        // added to the cost for each step that a sensor is on; may be empty
   Vector start_prices;  // and for each time that it comes on
-  // Before the first step: 1 for each sensor that is on, and then the steps since each one's last
-  // reading. It is empty if neither matters.
+  // Before the first step: the steps that each sensor has been on for, and then the steps since
+  // each one's last reading. It is empty if neither matters.
   Vector history;
   bool bounded = false;              // the blocks have max_variances
   std::vector<CostToGo> cost_to_go;  // of each block, if what follows the window counts
+  Vector least_run_prices;           // then also, or empty
   std::vector<Block> blocks;
   std::vector<std::vector<Use>> uses;  // of each sensor
   Index filter_size = 0;

@@ -118,6 +118,7 @@ System system_of(const std::string& goal, Index steps, Index sensors, const py::
     const auto [later, array] = sequel.cast<std::pair<double, Array>>();
     const auto rows = matrix_of(array, "sequel", 5, sensors);
     const Sequel given{later, rows.row(0), rows.row(1), rows.row(2), rows.row(3), rows.row(4)};
+    system.least_run_prices = given.hot_price;
     const py::gil_scoped_release unlock;
     for (const Block& block : system.blocks) {
       system.cost_to_go.emplace_back(block, steps, given);

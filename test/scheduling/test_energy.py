@@ -129,3 +129,11 @@ def test_the_cost_to_go_is_the_rate_times_the_coasting_that_is_lost():
     system = least_energy(Window.of(Situation.initial(build_problem(walk(35.5)))), sliding=True)
     early, late = (compiled.cost(system, np.eye(10)[:, [k]]) for k in (3, 8))
     assert early - late == pytest.approx(5 / 36, abs=1e-3)
+
+
+def test_a_run_that_the_window_cuts_short_is_paid_for_in_full():
+    model = walk(1e6)
+    model["sensors"] = [model["sensors"][0] | {"min_on": 6}]
+    system = least_energy(Window.of(Situation.initial(build_problem(model))), sliding=True)
+    whole, cut = (compiled.cost(system, (np.arange(10)[:, None] >= k) * 1.0) for k in (4, 8))
+    assert cut == pytest.approx(whole, abs=1e-3)
