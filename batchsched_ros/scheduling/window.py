@@ -208,6 +208,11 @@ class Window:
         bounds = None if self.max_sigma is None else self.max_sigma[:count]
         return Window(self.situation, Linearised(steps, times, blocks, available, bounds))
 
+    def without(self, sensors: Mask) -> "Window":
+        available = self.available & ~sensors
+        linearised = Linearised(self.steps, self.times, self.blocks, available, self.max_sigma)
+        return Window(self.situation, linearised)
+
     @property
     def is_linear(self) -> bool:
         """Whether the model is, so that its covariances are foreseen exactly."""

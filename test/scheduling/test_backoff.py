@@ -143,3 +143,9 @@ def test_a_sensor_that_misses_its_beat_is_not_counted_on():
     recording.values[(np.arange(200) % 3 > 0) | (np.arange(200) > 100), 0] = np.nan
     run = replay(problem, recording)
     assert run.held == 1 and not run.active[101:, 0].any()
+
+
+def test_a_useless_receiver_with_a_long_warm_up_does_not_change_the_plans():
+    slow = DEAR | {"warm_up": 150, "cost": 50}
+    alone, both = (blind(*driving(s, 120), "lookahead") for s in ([CHEAP], [CHEAP, slow]))
+    assert both.energy <= alone.energy and both.held == 1

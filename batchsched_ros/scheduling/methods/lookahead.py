@@ -44,10 +44,18 @@ def lookahead(
 
 
 def first_guess(window: Window, objective: System) -> Found:
-    """Greedy's. It is slow on a window that is stretched far, so it fills two horizons at most."""
-    found = greedy(window, objective, steps=min(len(window), 2 * window.problem.horizon.steps))
-    is_whole = len(found.schedule) == len(window)
-    return found if is_whole else evaluated(window, objective, found.schedule)
+    """Greedy's. It is slow on a window that is stretched far, so it fills two horizons at most. It
+    is quick to fill the whole window without the sensors that take so long to warm up."""
+    steps = min(len(window), 2 * window.problem.horizon.steps)
+    found = greedy(window, objective, steps=steps)
+    if steps == len(window):
+        return found
+    found = evaluated(window, objective, found.schedule)
+    is_slow = window.limits.warm_up > window.times[steps // 2] - window.times[0]
+    if not is_slow.any() or is_slow.all():
+        return found
+    quick = greedy(window.without(is_slow), objective).schedule
+    return better(found, evaluated(window, objective, quick))
 
 
 def improved(
