@@ -167,7 +167,8 @@ class BoundKeeper {
  private:
   // With only `some` sensors, it does nothing and returns false unless those hold the bounds.
   bool keep(const Filter& filter, Commitments& made, bool ahead, const std::vector<char>& some) {
-    restrict(some);
+    frugal_.restrict(some);
+    eager_.restrict(some);
     last_ = -1;
     double excess = rollout(filter, made);
     if (excess == 0) {
@@ -192,19 +193,10 @@ class BoundKeeper {
     return true;
   }
 
-  void restrict(const std::vector<char>& allowed) {
-    frugal_.restrict(allowed);
-    eager_.restrict(allowed);
-  }
-
-  // Those whose run costs no more than that of the sensor which is worth the most when a reading is
-  // due. Before that, only a precise one would seem worth anything. Empty if there are no others.
+  // The sensor that gives the most for the energy of a run when a reading is due, and those with
+  // cheaper runs. Before that, only a precise one would seem worth anything. Empty if that is all.
   std::vector<char> cheap_sensors(const Filter& filter, const Commitments& made) {
-    Vector energies(rules_.sensors());
-    for (Index i = 0; i < energies.size(); ++i) {
-      energies(i) = rules_.energy(made, rules_.run_of(made, i));
-    }
-    if (!rules_.timed() || energies.maxCoeff() <= energies.minCoeff() * kTie) {
+    if (!rules_.timed() || rules_.sensors() == 1) {
       return {};
     }
     filter_ = filter;
@@ -215,22 +207,28 @@ class BoundKeeper {
       objective_.step(filter_, made_.step, row_.data());
       rules_.advance(made_);
     }
-    restrict({});
     frugal_.open(filter_, made_, false);
     const Vector& gains = frugal_.marginal_gains();
-    double most = 0, limit = kInfinity;
+    Vector energies(gains.size());
+    Index best = -1;
+    double most = 0;
     for (Index i = 0; i < gains.size(); ++i) {
-      const double each = frugal_.worth(made, i, gains(i), true);
-      if (each > most * kTie && rules_.selectable(made.step, i)) {
+      // Of a new run, or one that is on would always look cheap, and never go off.
+      const Run& latest = made.runs[rules_.limits().device[i]];
+      const bool is_hot = latest.sensor == i && made.step < latest.cold;
+      const Run run = rules_.new_run(made.step, i, false, is_hot);
+      energies(i) = rules_.energy(made, run);
+      const double each = gains(i) * rules_.battery_weight(made, i) / (energies(i) + 1e-100);
+      if (each > most * kTie && rules_.selectable(made.step, i) && run.ready < run.until) {
+        best = i;
         most = each;
-        limit = energies(i) * kTie;
       }
     }
     std::vector<char> cheap;
-    for (Index i = 0; i < energies.size() && limit < energies.maxCoeff(); ++i) {
-      cheap.push_back(static_cast<char>(energies(i) <= limit));
+    for (Index i = 0; i < gains.size() && best >= 0; ++i) {
+      cheap.push_back(static_cast<char>(i == best || energies(i) * kTie < energies(best)));
     }
-    return cheap;
+    return std::find(cheap.begin(), cheap.end(), 0) == cheap.end() ? std::vector<char>() : cheap;
   }
 
   // Whether some sensor could be switched on, and read within the window.

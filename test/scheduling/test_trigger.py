@@ -64,6 +64,13 @@ def test_no_method_puts_off_a_cheap_warm_up_until_a_dear_sensor_must_step_in(met
     assert drawn(scheduler.step() for _ in range(14)) == ". . . . a a a . . . . a a a"
 
 
+def test_a_sensor_that_stood_in_during_an_outage_goes_off_though_it_is_slow_to_start():
+    usual = {"name": "a", "cost": 3, "outages": [[30, 45]]}
+    scheduler = Scheduler(walk(usual, {"name": "b", "warm_up": 12}))
+    schedule = [scheduler.step() for _ in range(80)]
+    assert "b" in drawn(schedule[30:45]) and "b" not in drawn(schedule[50:])
+
+
 def test_a_long_cold_start_is_not_made_for_a_saving_that_comes_too_late():
     hot = {"warm_up": 30, "hot_start": {"warm_up": 0, "within": 60}, "cost": 2}
     scheduler = Scheduler(walk({"name": "a", "cost": 3}, {"name": "b"} | hot), "lookahead")
