@@ -277,11 +277,16 @@ bool Rules::has_battery(const Commitments& made, const Run& run) const {
          (made.loans > 1e-9 || !borrows(made, run));
 }
 
-// A run that has begun may go on regardless, as its warm-up is paid for.
+// Whether it needs all the batteries together to have credit. It does unless its own has all that it
+// can save up, or like batteries would fall due together and be read in bursts. A run that has begun
+// may go on regardless, as its warm-up is paid for. That draws on the others' credit, so such a
+// sensor may start on one run of its own.
 bool Rules::borrows(const Commitments& made, const Run& run) const {
   const Index device = limits_.device[run.sensor];
-  return batteries_[device].run < kInfinity && (run.starts || !runs_on(run.sensor)) &&
-         energy(made, run) > 0 && battery_credit(made, device) < batteries_[device].run;
+  const Battery& battery = batteries_[device];
+  const bool goes_on = runs_on(run.sensor);
+  return battery.run < kInfinity && (run.starts || !goes_on) && energy(made, run) > 0 &&
+         battery_credit(made, device) < (goes_on ? battery.run : battery.most_credit);
 }
 
 void Rules::refill_pool(Commitments& made) const {

@@ -111,6 +111,13 @@ def test_planning_beats_taking_turns(batteries):
     assert max(greedy, lookahead) < 0.98 * in_turn
 
 
+@pytest.mark.parametrize("method", ["greedy", "lookahead"])
+def test_like_batteries_are_not_read_in_bursts_where_the_budget_would_allow_it(method):
+    model = stations(12, [4, 4, 12], 80) | {"budget": 12}
+    readings = simulate(build_problem(model), method, steps=80).active.sum(axis=1)
+    assert readings.sum() >= 78 and readings.max() <= 2
+
+
 def test_what_an_outage_saved_is_spread_over_the_rest():
     run = simulate(build_problem(tag(battery=15, outages=[[0, 30]])), steps=STEPS)
     assert run.energy == 15 and run.active[30:45].sum() <= 9
