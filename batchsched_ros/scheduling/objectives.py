@@ -210,7 +210,8 @@ def least_energy(window: Window, *, sliding: bool = False) -> System:
     each = price / window.rules.battery_weights() if sliding and window.pacing else price
     prices = [energy.per_step * each, limits.start_costs * each]
     if limits.timed:
-        prices += [np.where(usage.on, np.inf, 0), (window.times[0] - usage.last_read) / energy.gap - 1]
+        steps_on = np.where(usage.on, np.inf, 0)  # what is left of those runs, every plan pays
+        prices += [steps_on, (window.times[0] - usage.last_read) / energy.gap - 1]
     sequel = _sequel(window, each) if sliding and window.work() <= _SEQUEL_WORK else None
     return system_of(window, "filter_mse", terms, np.array(prices), sequel)
 
