@@ -18,9 +18,9 @@ from .linearised import LinearisedBlock, Trajectory
 
 INPUT_KEYS = ("input_scale", "input_bias")
 _MOST_APART = 16  # like sensors, for each to be tried with a scale and an offset of its own
-# A mount or a delay moves the whole estimate, against a reference that no recording holds: what
-# the user calls the robot's place may be the sensor's. So a small one is left alone.
-_CLEAR = 2.0  # standard deviations of a reading
+# A mount or a delay moves the whole estimate, so a small one is left alone. For a sensor that reads
+# landmarks it must be larger, since an error in their places looks much the same.
+_CLEAR, _CLEAR_IF_DIRECT = 2.0, 0.25  # standard deviations of a reading
 # To be taken, an unknown must lower the squared innovations of stretches that it was not fitted to
 # by so much in all, and by so many standard errors.
 _LEAST_GAIN, _LEAST_SIGNIFICANCE = 10.0, 2.0
@@ -61,10 +61,11 @@ def unknowns_of(problem: Problem, recording: Recording) -> list[Unknown]:
     for members in groups.values():
         owners, sensor = tuple(members), problem.sensors[members[0]]
         model = sensor.model
+        least = _CLEAR_IF_DIRECT if isinstance(model, Direct) else _CLEAR
         if may_lag:
-            found.append(Unknown("delay", 0, owners, 0.3, _CLEAR))
+            found.append(Unknown("delay", 0, owners, 0.3, least))
         if driven and _carrier(problem, members[0]) is not None:
-            found += [Unknown("mount", axis, owners, 0.5, _CLEAR) for axis in (0, 1)]
+            found += [Unknown("mount", axis, owners, 0.5, least) for axis in (0, 1)]
             if isinstance(model, Placed) and model.reads_bearing:
                 found.append(Unknown("mount", 2, owners, 0.2))
         if isinstance(model, Placed) and model.reads_range:

@@ -176,6 +176,12 @@ def test_a_fault_of_calibration_is_found_and_no_other(fault, key, change):
     assert np.sqrt(np.mean(errors**2)) < 0.02
 
 
+@pytest.mark.parametrize(("fault", "key"), [({"lever": 0.3}, "mount[0]"), ({"late": 0.3}, "delay")])
+def test_an_antenna_is_placed_though_its_noise_is_larger_than_the_offset(fault, key):
+    found = fit(wheeled(GNSS | {"sigma": 0.3}), drive(**fault, noise=0.3, steps=1200)).calibration
+    assert {each.key: each.change for each in found} == {key: pytest.approx(0.3, rel=0.25)}
+
+
 def test_a_large_offset_does_not_shrink_the_rest_of_the_calibration():
     rng, inputs = np.random.default_rng(0), np.sin(np.arange(300) / 7)[:, None]
     moves = 0.9 * inputs[:-1, 0] + 0.05 * rng.normal(size=299)
