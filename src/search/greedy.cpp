@@ -196,7 +196,8 @@ class BoundKeeper {
   // The sensor that gives the most for the energy of a run when a reading is due, and those with
   // cheaper runs. Before that, only a precise one would seem worth anything. Empty if that is all.
   std::vector<char> cheap_sensors(const Filter& filter, const Commitments& made) {
-    if (!rules_.timed() || rules_.sensors() == 1) {
+    // Targets that are tracked apart have no one such sensor.
+    if (!rules_.timed() || rules_.sensors() == 1 || objective_.system().blocks.size() > 1) {
       return {};
     }
     filter_ = filter;
