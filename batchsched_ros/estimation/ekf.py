@@ -11,6 +11,7 @@ from ..model.sensors import Linear
 from ..model.transition import bounded
 from ..numerics.kernel import compiled
 from ..numerics.linalg import Array
+from .alignment import HeadingAlignment, PathFit
 from .belief import Belief
 from .consistency import Consistency
 from .innovation import Curvature, Innovations, Reading, curvature, innovations
@@ -52,6 +53,7 @@ class FilterState(NamedTuple):
     channels: dict[int, ChannelHistory]  # by slot
     curvature: Curvature = Curvature([], is_vague=False)
     loss: TrackLossState = TrackLossState()
+    path_fit: PathFit | None = None  # while the heading is unknown
 
     def history(self, slot: int) -> ChannelHistory:
         return self.channels.get(slot, _UNREAD)
@@ -64,6 +66,7 @@ class Filter:
         # A plain linear Kalman filter finds its way back by itself.
         is_exact = block.is_linear and block.bank.is_linear and not problem.robust
         self._detector = None if is_exact else TrackLossDetector(problem, block, inputs)
+        self._alignment = HeadingAlignment(problem, block, inputs)
         self._inputs, positions = inputs, set(problem.position_states)
         channels = (problem.channels[index] for index in block.channels.tolist())
         self._receivers = {  # the channels that read a position itself
@@ -72,6 +75,13 @@ class Filter:
 
     def update(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
         """Fuse readings into ``belief``, which is the prediction from ``state`` to their time."""
+        fit, turned = self._alignment.after(state.path_fit, arrival.time, belief, arrival.readings)
+        if turned:
+            state, belief = FilterState(arrival.time, turned, {}), turned
+        after = self._fused(state, belief, arrival)
+        return after if fit is after.path_fit else after._replace(path_fit=fit)
+
+    def _fused(self, state: FilterState, belief: Belief, arrival: Arrival) -> FilterState:
         time, readings, was_missed = arrival
         if not readings:
             return state._replace(time=time, belief=belief)
@@ -85,7 +95,7 @@ class Filter:
             state, left_out = self._with_jumps(state, arrival, seen, nis, far)
             if left_out is not None:
                 rest = {slot: each for slot, each in readings.items() if slot != left_out}
-                return self.update(state, belief, Arrival(time, rest, was_missed))
+                return self._fused(state, belief, Arrival(time, rest, was_missed))
         if self._detector:
             scan = Scan(time, step, readings, belief, curved.is_vague, was_missed)
             scan = self._judged(scan, state, seen, nis, spreads, far)

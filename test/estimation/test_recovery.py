@@ -1,5 +1,7 @@
 """Each way to lose a track, with other sensors, motions and limits than in ``cases``."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -86,6 +88,24 @@ def test_an_unknown_heading_converges_once_the_robot_moves(sensors, heading):
     problem = robot(sensors, covariance=(1, 1, 3), period=0.25)
     run = followed(problem, recorded(problem, driven(problem, (0, 0, heading), 60)))
     assert np.abs(run.errors[-10:, 2]).max() < 0.15 and run.sigmas[-1, 2] < 0.15
+
+
+@pytest.mark.parametrize("heading", [-2.9, -1.6, 2.3])
+@pytest.mark.parametrize(("sigma", "rows", "wild"), [(0.02, 25, 0), (1.5, 2, 0), (0.3, 2, 30)])
+def test_good_wheels_do_not_make_the_filter_sure_of_a_wrong_heading(heading, sigma, rows, wild):
+    """With `input_scale` it could also take the wheels to run backwards."""
+    dynamics = {"type": "unicycle", "noise_density": [4e-5, 1e-5], "u": [1, 0.05]}
+    sensors = [GNSS | {"sigma": sigma, "mount": [0.3, 0, 0]}]
+    plain, problem = (
+        robot(sensors, covariance=(1, 1, 3), period=0.4, robust=True, dynamics=dynamics | keys)
+        for keys in ({}, {"input_scale": {"sigma": [0.1, 0]}})
+    )
+    recording = recorded(plain, driven(plain, (0, 0, heading), 150))
+    recording.values[np.arange(150) % rows > 0] = np.nan
+    recording.values[2] += wild
+    run = followed(problem, replace(recording, inputs=np.tile([1, 0.05], (150, 1))))
+    assert (np.abs(run.errors[50:]) < 4 * run.sigmas[50:]).all()
+    assert run.calibration["input_scale[0]"][0] == pytest.approx(1, abs=0.04)
 
 
 @pytest.mark.parametrize("kind", KINDS)
