@@ -39,6 +39,13 @@ def init(run, tmp_path):
     return init
 
 
+def test_the_prior_is_where_the_bag_begins_though_the_first_fix_comes_later(init):
+    entries = drive(60, noise=0.3)
+    model, *_ = init([e for e in entries if e[0] != "/gps/fix" or e[1] >= START + 15])
+    x, y, _ = pose_at(15)
+    assert model["prior"]["mean"][:2] == pytest.approx([-x, -y], abs=1.5)
+
+
 def test_a_wheeled_robot_goes_from_its_bag_to_every_command(init, run, tmp_path):
     estimate = on(
         "/odometry/filtered", lambda t, x, y, yaw: standard.odometry(t, x, y, yaw, 1, 0.05)

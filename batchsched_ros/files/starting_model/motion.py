@@ -45,10 +45,11 @@ class MotionSearch:
         best = self.best
         return replace(best, label=f"{best.label}, {change}", dynamics=best.dynamics | keys)
 
-    def _start(self) -> tuple[list[float], float]:
-        first = complex(self.track.points[0])
+    def _start(self, way: complex = 0j) -> tuple[list[float], float]:
+        """The place and its variance, if the robot has come ``way`` by its first position."""
+        first = complex(self.track.points[0]) - way
         place = [round(first.real, 3) + 0.0, round(first.imag, 3) + 0.0]
-        return place, rounded(max(5 * self.track.sigma, 1.0) ** 2)
+        return place, rounded(max(5 * self.track.sigma, abs(way) / 2, 1.0) ** 2)
 
     def _coasting(self) -> Proposal:
         times, points, _ = self.track
@@ -77,7 +78,8 @@ class MotionSearch:
             dynamics |= _scale(known, wheels)
         if abs(lever := self._main.lever) > 0.01:
             keys = keys | {"mount": [lever.real, lever.imag, 0]}
-        place, variance = self._start()
+        way = np.interp(self.track.times[0], *wheels.reckoned()[:2]) * np.exp(1j * known.first)
+        place, variance = self._start(complex(way) * known.scale)
         prior = {"mean": [*place, round(known.first, 2) + 0.0], "covariance": [variance] * 2 + [3]}
         return Proposal(label, dynamics, prior, ((keys, self._main),), wheels)
 
