@@ -95,7 +95,10 @@ def test_the_track_is_found_again_after_a_restart(probe, tmp_path, restarted):
     robot.drive(1, is_scheduled=False)
     reports.clear()
     start(restarted)
-    robot.drive(6)
+    if restarted == "model_publisher":  # the loop runs again only once its model has arrived
+        others = nodes["scheduler"], nodes["tracker"]
+        probe.wait(lambda: all(p.output.count("model taken") > 1 for p in others), "the new model")
+    robot.drive(6 + 1)  # it has 6 s to find the track, and the next second is checked
     errors = robot.recent_errors()
     assert len(errors) >= 5 and max(errors) < 0.5
     said = {text for report in reports for text in report.warnings}
