@@ -114,9 +114,11 @@ def test_a_dead_sensor_is_named_and_replaced_without_robust(probe):
     probe.run_in_step(0.1, estimates)
     probe.wait(lambda: all(map(probe.is_up, ("scheduler", "tracker", "simulator"))), "the nodes")
     probe.send_description(CORRIDOR | {"sensors": sensors, "budget": 1})
+    # Until the simulator has the model and the activations, gnss does not answer either.
+    probe.wait(lambda: len(estimates) > 30 and truths, "the loop to close")
     for node in ("tracker", "scheduler"):
         probe.wait_for_status("camera does not answer", node=node)
-    estimates.clear()
+    first = len(estimates)
     asked = [activation.active for activation in probe.next_activations(60)]
     assert 1 <= asked.count(["camera"]) <= 10, "it is tried now and then"
-    assert np.median(position_errors(estimates, truths)) < 0.6
+    assert np.median(position_errors(estimates[first:], truths)) < 0.6
