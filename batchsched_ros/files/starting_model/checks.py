@@ -45,6 +45,7 @@ class Headings(NamedTuple):
     first: float  # at the start of the recording
     times: Array  # none if the robot never moved far enough to tell
     yaws: Array
+    way: complex  # that the robot had come by the track's first position
     scale: float = 1.0  # of the track, against the dead reckoning
 
 
@@ -64,13 +65,15 @@ def headings(track: ReferenceTrack, wheels: Wheels) -> Headings | None:
             if misfits[-1] <= _MISFIT:
                 middles.append(track.times[at].mean())
                 factors.append(factor)
+    way = np.interp(track.times[0], times, path)
     if not misfits:
-        return Headings(0.0, np.empty(0), np.empty(0))
+        return Headings(0.0, np.empty(0), np.empty(0), complex(way))
     if 2 * len(factors) < len(misfits) or (scale := np.median(np.abs(factors))) < 1 / _SCALES:
         return None
     offsets = np.angle(factors)
     known = np.interp(middles, times, yaws) + offsets
-    return Headings(float(offsets[0]), np.array(middles), known, float(scale))
+    turned = complex(way * np.exp(1j * offsets[0])) * float(scale)
+    return Headings(float(offsets[0]), np.array(middles), known, turned, float(scale))
 
 
 def yaw_offset(stream: Stream, known: Headings) -> tuple[float, float] | None:

@@ -78,8 +78,7 @@ class MotionSearch:
             dynamics |= _scale(known, wheels)
         if abs(lever := self._main.lever) > 0.01:
             keys = keys | {"mount": [lever.real, lever.imag, 0]}
-        way = np.interp(self.track.times[0], *wheels.reckoned()[:2]) * np.exp(1j * known.first)
-        place, variance = self._start(complex(way) * known.scale)
+        place, variance = self._start(known.way)
         prior = {"mean": [*place, round(known.first, 2) + 0.0], "covariance": [variance] * 2 + [3]}
         return Proposal(label, dynamics, prior, ((keys, self._main),), wheels)
 
