@@ -36,7 +36,7 @@ def test_a_late_lidar_is_timed_and_is_started_again_when_something_else_stops_it
     message = probe.wait_for_status("from its switch to its first reading").message
     advice = float(re.search(r"lidar takes .* set its warm_up to ([\d.]+), not 0", message)[1])
     (_, stopped), (_, started) = stock_drivers.events(drivers, "rplidar")[-2:]
-    assert started - stopped > 1, "the mock answers late, as the real driver does"
+    assert started - stopped > 1.9, "the mock answers as late as the real driver"
     assert 0.8 <= advice < started - stopped + 0.8 + 2
     assert not any("does not answer" in status.message for status in probe.statuses())
 
